@@ -1,0 +1,54 @@
+# The library, the tool and the examples.
+
+VERSION   := $(shell sed -n 's/^.define IMEXLMM_VERSION_[A-Z]* *//p' include/imexlmmscheme.h | paste -sd. -)
+SONAME    := libimexlmm.so.$(firstword $(subst ., ,$(VERSION)))
+LIBRARY   := $(BUILD)/lib/libimexlmm.so
+TOOL      := $(BUILD)/bin/imexlmm-analyze
+EXAMPLES  := $(BUILD)/bin/first $(if $(filter yes,$(HAVE_FFTW)),$(addprefix $(BUILD)/bin/,porous vardiff channel))
+
+# No -march: the hot loops carry their own versions for wider CPUs.
+CFLAGS    ?= -O3 -g
+ALL_CFLAGS = -std=gnu11 -fPIC -fvisibility=hidden -fopenmp-simd -fno-math-errno -Wall -Wextra $(WERROR) \
+             -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(CPPFLAGS) $(CFLAGS)
+LINK       = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^)
+USE_LIBRARY = -L$(BUILD)/lib -limexlmm -Wl,-rpath,'$$ORIGIN/../lib' $(DEP_LIBS)
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+LIBRARY_OBJECTS := $(call objects,src/scheme/*.c src/spectrum/*.c src/ts/*.c)
+COMMON_OBJECTS  := $(call objects,examples/common/*.c)
+POROUS_OBJECTS  := $(filter-out %/main.o,$(call objects,examples/porous/*.c)) $(COMMON_OBJECTS)
+CHANNEL_OBJECTS := $(filter-out %/main.o,$(call objects,examples/channel/*.c)) $(COMMON_OBJECTS)
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/config.mk config/build.mk
+	@mkdir -p $(@D)
+	@echo "  CC   $<"
+	@$(MPICC) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) config/exports.map
+	@mkdir -p $(@D)
+	@echo "  LINK $@"
+	@$(LINK) -shared -Wl,-soname,$(SONAME) -Wl,--version-script=config/exports.map $(DEP_LIBS)
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+$(TOOL): $(call objects,src/analyze/*.c)
+$(BUILD)/bin/first: $(BUILD)/obj/examples/first.o
+$(BUILD)/bin/vardiff: $(BUILD)/obj/examples/vardiff.o $(COMMON_OBJECTS)
+$(BUILD)/bin/porous: $(BUILD)/obj/examples/porous/main.o $(POROUS_OBJECTS)
+$(BUILD)/bin/channel: $(BUILD)/obj/examples/channel/main.o $(CHANNEL_OBJECTS)
+
+$(TOOL) $(EXAMPLES): $(LIBRARY)
+	@mkdir -p $(@D)
+	@echo "  LINK $@"
+	@$(LINK) $(if $(filter $(COMMON_OBJECTS),$^),$(FFTW_LIBS) $(LAPACK_LIBS)) $(USE_LIBRARY)
+
+ifneq ($(HAVE_FFTW),yes)
+$(addprefix $(BUILD)/bin/,porous vardiff channel): | no-fftw
+.PHONY: no-fftw
+no-fftw:
+	$(error The examples need FFTW-MPI (set FFTW_DIR) and a PETSc with real double scalars)
+endif
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,45 @@
+/* Every difference between the PETSc releases from 3.18 on that this library depends on. */
+#ifndef IMEXLMM_COMPAT_H
+#define IMEXLMM_COMPAT_H
+
+#include <imexlmmscheme.h> /* defines PETSC_SUCCESS for 3.18, as users need it too */
+#include <petsc/private/petscimpl.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "imexlmm needs PETSc 3.18 or later"
+#endif
+#if !defined(PETSC_HAVE_COMPLEX)
+  #error "imexlmm needs a C compiler with complex numbers, also for a real PETSc"
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer PetscValidPointer
+#endif
+
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define IMEXLMM_EVENT_IN_PROGRESS(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+#else
+  #define IMEXLMM_EVENT_IN_PROGRESS(ts) ((ts)->event && (ts)->event->processing)
+#endif
+
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *IMEXLMMOptionItems;
+#else
+typedef PetscOptionItems IMEXLMMOptionItems;
+#endif
+
+#if PETSC_VERSION_LT(3, 25, 0)
+  #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
+  #define IMEXLMM_DOMAIN_ERROR(snes)      ((snes)->domainerror)
+#else
+  #define IMEXLMM_DOMAIN_ERROR(snes) ((snes)->functiondomainerror)
+#endif
+
+/* The type that MatShellSetOperation() takes */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define IMEXLMM_MATOP(f) ((void (*)(void))(f))
+#else
+  #define IMEXLMM_MATOP(f) ((PetscErrorCodeFn *)(f))
+#endif
+
+#endif

@@ -1,0 +1,128 @@
+/* Stability at one step size, for splits that have no useful unconditional pair. Each mode of the scheme obeys the scalar
+   recurrence for u' = -sigma lambda u (implicit) + (ell + sigma lambda) u (explicit). Given bounds on (lambda, ell), the
+   region that they leave is sampled: an estimate, not a proof. All rates are in units of 1/step. */
+#include "schemeimpl.h"
+
+#define SMALLEST_LAMBDA 1e-3
+#define LAMBDA_FACTOR   1.6
+#define LAMBDA_SAMPLES  42
+#define EDGE_SAMPLES    6
+#define SMALLEST_DELTA  1e-3
+#define DELTA_FACTOR    0.96
+#define SIGMA_FACTOR    1.08
+
+typedef PetscComplex Polynomial[IMEXLMM_MAX_ORDER + 1];
+
+/* Routh's test for complex coefficients; destroys p */
+static PetscBool RootsAreLeft(PetscInt degree, Polynomial p)
+{
+  for (PetscInt n = degree; n > 0; n--) {
+    const PetscComplex lead = p[n];
+    Polynomial         lower;
+    PetscReal          pivot, turn;
+
+    if (lead == 0) return PETSC_FALSE;
+    for (PetscInt j = 0; j < n; j++) {
+      p[j] /= lead;
+      lower[j] = (n - j) % 2 ? PetscCMPLX(PetscRealPartComplex(p[j]), 0) : PetscCMPLX(0, PetscImaginaryPartComplex(p[j]));
+    }
+    pivot = PetscRealPartComplex(p[n - 1]);
+    if (!(pivot > 0)) return PETSC_FALSE;
+    turn = (PetscImaginaryPartComplex(p[n - 1]) - (n > 1 ? PetscImaginaryPartComplex(lower[n - 2]) / pivot : 0)) / pivot;
+    for (PetscInt j = 0; j < n; j++) p[j] -= PetscCMPLX(0, turn) * lower[j] + (j ? lower[j - 1] / pivot : 0);
+  }
+  return PETSC_TRUE;
+}
+
+/* Whether a polynomial, given in powers of z - 1, has all roots in |z| < 1 + excess. The map z = (1 + excess)(1 + s)/(1 - s)
+   keeps the digits of the roots that cluster at z = 1. */
+static PetscBool RootsAreInside(PetscInt r, const Polynomial p, PetscReal excess)
+{
+  Polynomial mapped = {0};
+
+  for (PetscInt j = 0; j <= r; j++) {
+    PetscReal term[IMEXLMM_MAX_ORDER + 1] = {1};
+
+    for (PetscInt i = 0; i < r; i++) IMEXLMMPolynomialTimesLinear(i, term, i < j ? excess : 1, i < j ? 2 + excess : -1);
+    for (PetscInt i = 0; i <= r; i++) mapped[i] += p[j] * term[i];
+  }
+  return RootsAreLeft(r, mapped);
+}
+
+/* Whether no mode within the bounds grows by more than the tolerance a step, beyond twice the true rate of growth */
+PetscBool IMEXLMMStepIsStable(PetscInt r, PetscReal delta, PetscReal sigma, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
+{
+  PetscReal a[IMEXLMM_MAX_ORDER + 1], b[IMEXLMM_MAX_ORDER + 1], c[IMEXLMM_MAX_ORDER + 1];
+
+  IMEXLMMExpansions(r, delta, a, b, c);
+  for (PetscInt k = LAMBDA_SAMPLES; k >= 0; k--) {
+    const PetscReal lambda = k ? SMALLEST_LAMBDA * PetscPowRealInt(LAMBDA_FACTOR, k - 1) : 0;
+    PetscReal       lo = PETSC_MIN_REAL, hi = PETSC_MAX_REAL, im = PETSC_MAX_REAL;
+
+    for (PetscInt i = 0; i < n; i++) {
+      lo = PetscMax(lo, bounds[i].lo * (lambda + bounds[i].shift) - bounds[i].center * lambda);
+      hi = PetscMin(hi, bounds[i].hi * (lambda + bounds[i].shift) - bounds[i].center * lambda);
+      im = PetscMin(im, bounds[i].im * (lambda + bounds[i].shift));
+    }
+    if (lo > hi) continue; /* there is no mode with this lambda */
+    /* The decaying modes, then the one that grows fastest; on the real axis and on the top edge */
+    for (PetscInt i = 0; i <= 2 * EDGE_SAMPLES + 3; i++) {
+      const PetscInt     place = i / 2;
+      const PetscReal    re    = place > EDGE_SAMPLES ? hi : lo + (PetscClipInterval(0, lo, hi) - lo) * (PetscReal)place / EDGE_SAMPLES;
+      const PetscComplex ell   = PetscCMPLX(re, i % 2 ? im : 0);
+      Polynomial         p;
+
+      if (re > 1) return PETSC_FALSE; /* a step cannot follow such growth */
+      for (PetscInt j = 0; j <= r; j++) p[j] = a[j] + sigma * lambda * (c[j] - b[j]) - ell * b[j];
+      if (!RootsAreInside(r, p, tolerance + PetscExpReal(2 * PetscMax(re, 0)) - 1)) return PETSC_FALSE;
+    }
+  }
+  return PETSC_TRUE;
+}
+
+/* The stable sigma nearest the middle of the stiff modes, or PETSC_DECIDE */
+static PetscReal FindSigma(PetscInt r, PetscReal delta, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
+{
+  PetscReal dmin = 0, dmax = PETSC_MAX_REAL, sigma;
+
+  if (IMEXLMMStepIsStable(r, delta, 1, n, bounds, tolerance)) return 1;
+  for (PetscInt i = 0; i < n; i++) {
+    dmin = PetscMax(dmin, bounds[i].center - bounds[i].hi);
+    dmax = PetscMin(dmax, bounds[i].center - bounds[i].lo);
+  }
+  /* From above, as the stiffest mode leaves the diagram below sigma = delta dmax/2 at any order */
+  sigma = 2 * dmax;
+  while (sigma > delta * dmax / 2) {
+    const PetscReal high = sigma / (1 - gap / 2);
+
+    if (IMEXLMMStepIsStable(r, delta, high, n, bounds, tolerance) && IMEXLMMStepIsStable(r, delta, (1 - gap) * high, n, bounds, tolerance)) {
+      const PetscReal lower = sigma / SIGMA_FACTOR;
+
+      if (lower < (dmin + dmax) / 2 || !IMEXLMMStepIsStable(r, delta, (1 - gap) * high / SIGMA_FACTOR, n, bounds, tolerance)) return sigma;
+    }
+    sigma /= SIGMA_FACTOR;
+  }
+  return PETSC_DECIDE;
+}
+
+/* As IMEXLMMChooseParameters(), for this step size. The stable delta need not form an interval, so they are scanned. */
+PetscBool IMEXLMMChooseForStep(PetscInt r, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance, PetscReal *delta, PetscReal *sigma)
+{
+  PetscReal d = *delta == PETSC_DECIDE ? 1 : *delta;
+
+  do {
+    PetscReal s = *sigma;
+
+    if (s == PETSC_DECIDE) s = FindSigma(r, d, gap, n, bounds, tolerance);
+    else if (!IMEXLMMStepIsStable(r, d, s, n, bounds, tolerance)) s = PETSC_DECIDE;
+    if (s != PETSC_DECIDE) {
+      const PetscReal safer = (1 - gap / 2) * d;
+
+      if (*delta == PETSC_DECIDE) *delta = d < 1 && IMEXLMMStepIsStable(r, safer, s, n, bounds, tolerance) ? safer : d;
+      *sigma = s;
+      return PETSC_TRUE;
+    }
+    d *= DELTA_FACTOR;
+  } while (*delta == PETSC_DECIDE && d > SMALLEST_DELTA);
+  return PETSC_FALSE;
+}
