@@ -1,0 +1,140 @@
+/* Products and solves with S and X_p, all on the complement of the null space. */
+#include "spectrumimpl.h"
+
+PetscErrorCode SpectrumProject(IMEXLMMSpectrum sp, Vec x)
+{
+  PetscFunctionBegin;
+  if (sp->nullspace) PetscCall(MatNullSpaceRemove(sp->nullspace, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpectrumNoise(IMEXLMMSpectrum sp, PetscInt seed, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(IMEXLMMVecSetNoise(x, seed));
+  PetscCall(SpectrumProject(sp, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y += scale Z Z^H x */
+static PetscErrorCode AddNullPart(IMEXLMMSpectrum sp, PetscReal scale, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < sp->nnull; i++) {
+    PetscScalar dot;
+
+    PetscCall(VecDot(x, sp->null[i], &dot));
+    PetscCall(VecAXPY(y, scale * dot, sp->null[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Negated(Mat S, Vec x, Vec y)
+{
+  IMEXLMMSpectrum sp;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(S, &sp));
+  PetscCall(MatMult(sp->A0, x, y));
+  PetscCall(VecScale(y, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Metric(Mat metric, Vec x, Vec y)
+{
+  IMEXLMMSpectrum sp;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(metric, &sp));
+  PetscCall(MatMult(sp->S, x, y));
+  PetscCall(AddNullPart(sp, sp->norm, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A copy of -A in a format that the preconditioners take, or NULL if A is matrix-free */
+PetscErrorCode SpectrumCopyNegated(Mat A, Mat *S)
+{
+  PetscBool blocked, plain;
+
+  PetscFunctionBegin;
+  *S = NULL;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &blocked, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, MATSEQDENSE, MATMPIDENSE, ""));
+  if (blocked) PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, S));
+  else if (plain) PetscCall(MatDuplicate(A, MAT_COPY_VALUES, S));
+  if (*S) PetscCall(MatScale(*S, -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* S is our own, so that its sign and null space can be set without touching the caller's matrix */
+PetscErrorCode SpectrumCreateOperators(IMEXLMMSpectrum sp)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)sp);
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(sp->A0, &n, NULL));
+  PetscCall(SpectrumCopyNegated(sp->A0, &sp->S));
+  if (!sp->S) {
+    PetscCall(MatCreateShell(comm, n, n, sp->N, sp->N, sp, &sp->S));
+    PetscCall(MatShellSetOperation(sp->S, MATOP_MULT, IMEXLMM_MATOP(MatMult_Negated)));
+  }
+  PetscCall(MatCreateShell(comm, n, n, sp->N, sp->N, sp, &sp->metric));
+  PetscCall(MatShellSetOperation(sp->metric, MATOP_MULT, IMEXLMM_MATOP(MatMult_Metric)));
+  PetscCall(MatSetOption(sp->metric, MAT_HERMITIAN, PETSC_TRUE));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(sp->work); i++) PetscCall(MatCreateVecs(sp->A0, &sp->work[i], NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a failure the result is b: finite, so that SLEPc reaches its stopping test and a verdict comes instead of an error */
+PetscErrorCode SpectrumSolve(IMEXLMMSpectrum sp, Vec b, Vec x)
+{
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  if (!sp->failed) {
+    sp->solves++;
+    PetscCall(KSPSolve(sp->ksp, b, x));
+    PetscCall(KSPGetConvergedReason(sp->ksp, &reason));
+    if (reason < 0) {
+      char cause[128];
+
+      PetscCall(PetscSNPrintf(cause, sizeof(cause), "a solve with A0 ended in %s", KSPConvergedReasons[reason]));
+      PetscCall(SpectrumFail(sp, IMEXLMM_NOT_CONVERGED, cause,
+                             "choose another inner solver with the imexlmm_ksp_ and imexlmm_pc_ options, or name the null space if A0 is singular"));
+    }
+  }
+  if (sp->failed) PetscCall(VecCopy(b, x));
+  PetscCall(SpectrumProject(sp, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpectrumSolveMetric(IMEXLMMSpectrum sp, Vec b, Vec x)
+{
+  PetscFunctionBegin;
+  PetscCall(SpectrumSolve(sp, b, x));
+  PetscCall(AddNullPart(sp, 1 / sp->norm, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = X_p x or its adjoint. For p = 1 it is L x: the roots of S are left to the inner product of a pencil. */
+PetscErrorCode SpectrumApply(IMEXLMMSpectrum sp, PetscReal p, PetscBool adjoint, Vec x, Vec y)
+{
+  const PetscReal power[2] = {p == 1 ? 0 : -p / 2, p == 1 ? 0 : p / 2 - 1};
+  const PetscInt  first    = adjoint ? 1 : 0;
+  Vec             w        = sp->work[0];
+  PetscReal       norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(x, w));
+  PetscCall(SpectrumApplyPower(sp, first, power[first], w));
+  if (adjoint) PetscCall(MatMultHermitianTranspose(sp->L, w, y));
+  else PetscCall(MatMult(sp->L, w, y));
+  PetscCall(VecNorm(y, NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm)) {
+    PetscCall(SpectrumFail(sp, IMEXLMM_NOT_CONVERGED, "a product with L is not finite", "check L, or the domain of the function that it differences"));
+    PetscCall(VecCopy(x, y));
+  }
+  PetscCall(SpectrumApplyPower(sp, 1 - first, power[1 - first], y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
