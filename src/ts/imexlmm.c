@@ -1,0 +1,189 @@
+/* The TSType: registration and life cycle. */
+#include "tsimexlmmimpl.h"
+
+#define DEFAULT_ORDER      3
+#define DEFAULT_MAX_GROWTH 1e10
+
+PetscLogEvent TSIMEXLMM_History, TSIMEXLMM_Solve, TSIMEXLMM_Choose, TSIMEXLMM_Checkpoint;
+
+const char *const TSIMEXLMMStabilities[] = {"auto", "unconditional", "step", "TSIMEXLMMStability", "TSIMEXLMM_STABILITY_", NULL};
+const char *const TSIMEXLMMGuarantees[]  = {"unchecked",          "unconditional",        "necessary", "sweeps", "step", "implicit", "none",
+                                            "TSIMEXLMMGuarantee", "TSIMEXLMM_GUARANTEE_", NULL};
+
+static PetscBool packageinitialized;
+
+/* NULL for a TS of another type */
+PetscErrorCode TSIMEXLMMGetData(TS ts, TS_IMEXLMM **lmm)
+{
+  PetscBool match;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIMEXLMM, &match));
+  *lmm = match ? (TS_IMEXLMM *)ts->data : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TSIMEXLMMRequireData(TS ts, TS_IMEXLMM **lmm)
+{
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, lmm));
+  PetscCheck(*lmm, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "This TS is not of type imexlmm: call TSSetType(ts, TSIMEXLMM) first");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Once for each TS, and on standard error, as the output of the host is not ours */
+PetscErrorCode TSIMEXLMMWarn(TS ts, const char cause[], const char action[])
+{
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  if (!lmm->warned) PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR, "TSIMEXLMM: %s. %s.\n", cause, action));
+  lmm->warned = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSSetUp_IMEXLMM(TS ts)
+{
+  PetscFunctionBegin;
+  PetscCall(ProblemRefuseUnsupported(ts));
+  PetscCall(StageAttach(ts));
+  PetscCall(HistoryAllocate(ts));
+  PetscCall(CheckpointResume(ts, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSSensitivitySetUp_IMEXLMM(TS ts)
+{
+  PetscFunctionBegin;
+  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXLMM does not support adjoints or forward sensitivities: use -ts_type theta or rk");
+}
+
+static PetscErrorCode TSReset_IMEXLMM(TS ts)
+{
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianUninstall(ts));
+  PetscCall(StageDetach(ts));
+  PetscCall(HistoryFree(ts));
+  PetscCall(StartDropPastValues(ts));
+  PetscCall(ISDestroy(&lmm->problem.rows));
+  lmm->problem.known = lmm->chosen = lmm->resumed = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSDestroy_IMEXLMM(TS ts)
+{
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  PetscCall(TSReset_IMEXLMM(ts));
+  PetscCall(IMEXLMMSpectrumDestroy(&lmm->spectrum));
+  PetscCall(MatDestroy(&lmm->A0));
+  PetscCall(MatNullSpaceDestroy(&lmm->nullspace));
+  PetscCall(PetscFree(lmm->diagram));
+  PetscCall(PetscFree(lmm->checkpoint));
+  PetscCall(PetscFree(lmm->resume));
+  PetscCall(PetscFree(ts->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  TSIMEXLMM - Implicit-explicit multistep schemes of orders 1 to 5 that can be stable at every step size
+
+  Solves F(t, u, u') = G(t, u) as `TSBDF` does, with sigma times the dependence of F on u implicit and the rest explicit.
+  The parameters delta and sigma are chosen from the spectrum of the split unless they are given. The scheme starts
+  itself at full order, by substeps within the first steps.
+
+  Options Database Keys:
++ -ts_imexlmm_order r          - the order, from 1 to 5
+. -ts_imexlmm_delta delta      - the member of the family; 1 is SBDF
+. -ts_imexlmm_sigma sigma      - the scale of the implicit part
+- -ts_imexlmm_bounds dmin,dmax - the known range of the spectrum
+
+  Level: beginner
+
+.seealso: `TSIMEXLMMInitializePackage()`, `TSIMEXLMMSetOrder()`, `TSIMEXLMMSetStability()`, `TSBDF`, `TSARKIMEX`
+M*/
+static PetscErrorCode TSCreate_IMEXLMM(TS ts)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&lmm));
+  lmm->order = DEFAULT_ORDER;
+  lmm->delta = lmm->sigma = lmm->dmin = lmm->dmax = PETSC_DECIDE;
+  lmm->p                                          = IMEXLMM_BEST_P;
+  lmm->gap                                        = IMEXLMM_DEFAULT_GAP;
+  lmm->maxsweeps                                  = 1;
+  lmm->maxgrowth                                  = DEFAULT_MAX_GROWTH;
+  lmm->error                                      = -1;
+
+  ts->data                = lmm;
+  ts->usessnes            = PETSC_TRUE;
+  ts->default_adapt_type  = TSADAPTNONE;
+  ts->ops->setup          = TSSetUp_IMEXLMM;
+  ts->ops->step           = TSStep_IMEXLMM;
+  ts->ops->rollback       = TSRollBack_IMEXLMM;
+  ts->ops->interpolate    = TSInterpolate_IMEXLMM;
+  ts->ops->evaluatewlte   = TSEvaluateWLTE_IMEXLMM;
+  ts->ops->snesfunction   = SNESTSFormFunction_IMEXLMM;
+  ts->ops->snesjacobian   = SNESTSFormJacobian_IMEXLMM;
+  ts->ops->setfromoptions = TSSetFromOptions_IMEXLMM;
+  ts->ops->view           = TSView_IMEXLMM;
+  ts->ops->load           = TSLoad_IMEXLMM;
+  ts->ops->adjointsetup   = TSSensitivitySetUp_IMEXLMM;
+  ts->ops->forwardsetup   = TSSensitivitySetUp_IMEXLMM;
+  ts->ops->reset          = TSReset_IMEXLMM;
+  ts->ops->destroy        = TSDestroy_IMEXLMM;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FinalizePackage(void)
+{
+  PetscFunctionBegin;
+  packageinitialized = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMInitializePackage - Registers the type `TSIMEXLMM`; a program that links the library calls it after `PetscInitialize()`
+
+  Not Collective
+
+  Level: beginner
+
+  Note:
+  -dll_append libimexlmm.so does the same for a program that knows nothing of the library.
+
+.seealso: `TSIMEXLMM`
+@*/
+PetscErrorCode TSIMEXLMMInitializePackage(void)
+{
+  PetscInt major, minor, subminor, release;
+
+  PetscFunctionBegin;
+  if (packageinitialized) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The layout of a TS changes between releases */
+  PetscCall(PetscGetVersionNumber(&major, &minor, &subminor, &release));
+  PetscCheck(major == PETSC_VERSION_MAJOR && minor == PETSC_VERSION_MINOR, PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "libimexlmm was built for PETSc %d.%d, but this program uses %d.%d: rebuild it with the program's PETSC_DIR", PETSC_VERSION_MAJOR,
+             PETSC_VERSION_MINOR, (int)major, (int)minor);
+  packageinitialized = PETSC_TRUE;
+  PetscCall(TSRegister(TSIMEXLMM, TSCreate_IMEXLMM));
+  PetscCall(PetscLogEventRegister("IMEXLMMHistory", TS_CLASSID, &TSIMEXLMM_History));
+  PetscCall(PetscLogEventRegister("IMEXLMMSolve", TS_CLASSID, &TSIMEXLMM_Solve));
+  PetscCall(PetscLogEventRegister("IMEXLMMChoose", TS_CLASSID, &TSIMEXLMM_Choose));
+  PetscCall(PetscLogEventRegister("IMEXLMMCheckpnt", TS_CLASSID, &TSIMEXLMM_Checkpoint));
+  PetscCall(PetscRegisterFinalize(FinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What -dll_append looks for */
+PetscErrorCode PetscDLLibraryRegister_imexlmm(void)
+{
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMInitializePackage());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
