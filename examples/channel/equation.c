@@ -1,0 +1,146 @@
+/* The paper's finite differences across the channel. A step needs no FFT, as the equations are linear. */
+#include "channel.h"
+#include <petscblaslapack.h>
+
+Wave ChannelWave(const Channel *c, ptrdiff_t index)
+{
+  const ptrdiff_t nz   = c->grid.n[Z];
+  Wave            wave = {c->grid.k0 + index / nz, (ptrdiff_t)WaveNumber(index % nz, nz), 0, 1, 0};
+  const double    x = 2 * PETSC_PI * (double)wave.kx / c->lx, z = 2 * PETSC_PI * (double)wave.kz / c->lz;
+
+  wave.xi = hypot(x, z);
+  if (wave.xi > 0) wave.ex = x / wave.xi, wave.ez = z / wave.xi;
+  return wave;
+}
+
+PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec *U)
+{
+  PetscFunctionBeginUser;
+  PetscCall(FFTGridCreate(comm, n, PETSC_TRUE, FIELD_DIVERGENCE, &c->grid));
+  c->grid.spacing[X] *= c->lx;
+  c->grid.spacing[Z] *= c->lz;
+  c->ny    = n[Y];
+  c->h     = c->grid.spacing[Y];
+  c->waves = c->grid.nk * n[Z];
+  PetscCall(PetscMalloc2(c->waves * c->ny, &c->pressure, 3 * c->ny, &c->scratch));
+  for (ptrdiff_t i = 0; i < c->waves; i++) {
+    const double xi = ChannelWave(c, i).xi;
+
+    for (ptrdiff_t j = 0; j < c->ny; j++) {
+      const double y = (double)(j + 1) * c->h;
+
+      /* In decaying exponentials, since cosh and sinh overflow from xi = 710 */
+      c->pressure[i * c->ny + j] = xi > 0 ? xi * (exp(-xi * y) + exp(-xi * (2 - y))) / (-expm1(-2 * xi) * c->h) : 0;
+    }
+  }
+  PetscCall(VecCreateMPI(comm, (PetscInt)(c->waves * PROFILES * c->ny), PETSC_DETERMINE, U));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ChannelDestroy(Channel *c)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscFree2(c->pressure, c->scratch));
+  PetscCall(FFTGridDestroy(&c->grid));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SIMD_CLONES static void Implicit(void *ctx, const double *v, double scale, const double *u, double *out)
+{
+  const Channel  *c        = (Channel *)ctx;
+  const ptrdiff_t last     = c->ny - 1;
+  const double    coupling = scale / (c->h * c->h);
+
+  for (ptrdiff_t i = 0; i < c->waves; i++) {
+    const double diagonal = 2 * coupling + scale * PetscSqr(ChannelWave(c, i).xi);
+
+    for (int profile = 0; profile < PROFILES; profile++, u += c->ny, v += c->ny, out += c->ny) {
+      out[0] = v[0] + diagonal * u[0] - coupling * u[1];
+#pragma omp simd
+      for (ptrdiff_t j = 1; j < last; j++) out[j] = v[j] + diagonal * u[j] - coupling * (u[j - 1] + u[j + 1]);
+      out[last] = v[last] + diagonal * u[last] - coupling * u[last - 1];
+    }
+  }
+}
+
+/* One tridiagonal system for each wave vector, by LAPACK in O(ny) */
+static void Solve(void *ctx, double shift, const double *b, double *u)
+{
+  const Channel     *c = (Channel *)ctx;
+  const PetscBLASInt n = (PetscBLASInt)c->ny, profiles = PROFILES;
+  const double       coupling = 1 / (c->h * c->h);
+  double            *diagonal = c->scratch, *beside = diagonal + n;
+  PetscBLASInt       info;
+
+  for (ptrdiff_t i = 0; i < c->waves; i++, b += PROFILES * c->ny, u += PROFILES * c->ny) {
+    const double middle = shift + 2 * coupling + PetscSqr(ChannelWave(c, i).xi);
+
+    for (ptrdiff_t j = 0; j < n; j++) diagonal[j] = middle, beside[j] = -coupling;
+    memcpy(u, b, (size_t)(PROFILES * c->ny) * sizeof(*u));
+    LAPACKpttrf_(&n, diagonal, beside, &info); /* cannot fail: the matrix is diagonally dominant */
+    LAPACKpttrs_(&n, &profiles, diagonal, beside, u, &n, &info);
+  }
+}
+
+/* The paper's Q on one profile of wave i */
+void ChannelPressureForce(const Channel *c, ptrdiff_t i, const double *u, double *out)
+{
+  const ptrdiff_t last = c->ny - 1;
+  const double   *a = c->pressure + i * c->ny, bottom = u[0], top = u[last];
+
+  for (ptrdiff_t j = 0; j <= last; j++) out[j] = a[j] * bottom + a[last - j] * top;
+}
+
+static void Pressure(const Channel *c, const double *u, double *out)
+{
+  for (ptrdiff_t i = 0; i < c->waves; i++, u += PROFILES * c->ny, out += PROFILES * c->ny) {
+    for (int profile = ALONG_RE; profile <= ALONG_IM; profile++) ChannelPressureForce(c, i, u + profile * c->ny, out + profile * c->ny);
+    memset(out + ACROSS_RE * c->ny, 0, 2 * (size_t)c->ny * sizeof(*out));
+  }
+}
+
+static void PressureTransposed(const Channel *c, const double *u, double *out)
+{
+  const ptrdiff_t last = c->ny - 1;
+
+  for (ptrdiff_t i = 0; i < c->waves; i++, u += PROFILES * c->ny, out += PROFILES * c->ny) {
+    const double *a = c->pressure + i * c->ny;
+
+    memset(out, 0, (size_t)(PROFILES * c->ny) * sizeof(*out));
+    for (ptrdiff_t first = 0; first < ACROSS_RE * c->ny; first += c->ny) {
+      double bottom = 0, top = 0;
+
+#pragma omp simd reduction(+ : bottom, top)
+      for (ptrdiff_t j = 0; j <= last; j++) bottom += a[j] * u[first + j], top += a[last - j] * u[first + j];
+      out[first]        = bottom;
+      out[first + last] = top;
+    }
+  }
+}
+
+static void Jacobian(void *ctx, const double *u, double *out)
+{
+  Pressure((Channel *)ctx, u, out);
+  Implicit(ctx, out, -1, u, out);
+}
+
+static void Transposed(void *ctx, const double *u, double *out)
+{
+  PressureTransposed((Channel *)ctx, u, out);
+  Implicit(ctx, out, -1, u, out);
+}
+
+static void RightSide(void *ctx, PETSC_UNUSED double t, const double *u, double *out)
+{
+  const Channel *c = (Channel *)ctx;
+
+  Jacobian(ctx, u, out);
+  if (c->waves && c->grid.k0 == 0) /* the mean flow comes first */
+    for (ptrdiff_t j = 0; j < c->ny; j++) out[j] += c->gradient;
+}
+
+Split ChannelSplit(Channel *c)
+{
+  return (Split){
+    .ctx = c, .implicit = Implicit, .solve = Solve, .rightside = RightSide, .jacobian = Jacobian, .transposed = Transposed, .typical = 1, .largest = 1};
+}

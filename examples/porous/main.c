@@ -1,0 +1,138 @@
+static const char help[] = "Gas in a porous medium: rho_t = a div(rho^gamma grad rho) on the periodic unit cube.\n\n"
+                           "  porous -case gaussian -n 64 -output rho.vti\n"
+                           "  porous -case manufactured -ts_imexlmm_order 5 -ts_atol 1e-6\n"
+                           "  porous -initial rho.bin -ts_max_time 0.5 -output run.pvd -output_interval 4\n\n";
+
+#include "porous.h"
+#include "../common/run.h"
+
+static const char *const cases[] = {"gaussian", "manufactured"};
+
+typedef struct {
+  PetscInt  n;
+  char      initial[PETSC_MAX_PATH_LEN];
+  PetscBool fromfile, exacthistory, estimate;
+} Options;
+
+static PetscErrorCode ReadOptions(Porous *p, Options *o)
+{
+  PetscInt  problem = CASE_GAUSSIAN;
+  PetscBool sized   = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  o->n     = 64;
+  p->gamma = 5.0 / 3;
+  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Porous medium options", NULL);
+  PetscCall(PetscOptionsEList("-case", "The problem", NULL, cases, 2, cases[problem], &problem, NULL));
+  p->problem = (PorousCase)problem;
+  p->a       = problem == CASE_MANUFACTURED ? 1 : 1.0 / 16;
+  PetscCall(PetscOptionsInt("-n", "Grid points in each direction", NULL, o->n, &o->n, &sized));
+  PetscCall(PetscOptionsReal("-gamma", "The adiabatic exponent", NULL, p->gamma, &p->gamma, NULL));
+  PetscCall(PetscOptionsReal("-a", "The permeability", NULL, p->a, &p->a, NULL));
+  PetscCall(
+    PetscOptionsString("-initial", "The initial density: a PETSc binary Vec of n^3 values, x fastest", NULL, "", o->initial, sizeof(o->initial), &o->fromfile));
+  PetscCall(PetscOptionsBool("-exact_history", "Start from exact past values (manufactured case)", NULL, PETSC_FALSE, &o->exacthistory, NULL));
+  PetscCall(PetscOptionsBool("-estimate", "Have SLEPc estimate the spectrum, in place of bounds from the grid", NULL, PETSC_FALSE, &o->estimate, NULL));
+  PetscOptionsEnd();
+  PetscCheck(p->gamma > -1 && p->gamma < PETSC_INFINITY, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
+             "-gamma %g is out of range: give a finite exponent above -1", p->gamma);
+  PetscCheck(p->a > 0 && p->a < PETSC_INFINITY, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-a %g is out of range: give a finite, positive value", p->a);
+  PetscCheck(!o->fromfile || problem == CASE_GAUSSIAN, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
+             "The manufactured case has its own initial density: drop -initial or -case");
+  PetscCheck(!o->exacthistory || problem == CASE_MANUFACTURED, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
+             "-exact_history needs an exact solution: add -case manufactured");
+  if (o->fromfile && !sized) {
+    PetscInt length = 0;
+
+    PetscCall(GridFileGetLength(PETSC_COMM_WORLD, o->initial, &length));
+    o->n = (PetscInt)lround(cbrt((double)length));
+    PetscCheck(pow((double)o->n, 3) == (double)length, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED,
+               "'%s' has the wrong size: its %" PetscInt_FMT " values fill no cube. Give n^3 of them", o->initial, length);
+  }
+  PetscCheck(o->n >= 2, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "A grid of -n %" PetscInt_FMT " is too small: give at least 2 points", o->n);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetInitialState(Porous *p, const Options *o, TS ts, Vec U, Split *split)
+{
+  Vec       values;
+  PetscReal start = 0;
+  char      label[128];
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_init_time", &start, NULL));
+  PetscCall(FFTGridCreateValues(&p->grid, 1, &values));
+  if (o->fromfile) PetscCall(GridFileRead(o->initial, values));
+  else PetscCall(PorousCaseValues(p, start, values));
+  PetscCall(PorousSetState(p, values, U, split));
+  PetscCall(VecDestroy(&values));
+  snprintf(label, sizeof(label), "porous %s, n %ld, gamma %.17g, a %.17g", o->fromfile ? "from a file" : cases[p->problem], (long)o->n, p->gamma, p->a);
+  PetscCall(TSIMEXLMMSetCheckpointLabel(ts, label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Summarize(Porous *p, const Run *run, TS ts)
+{
+  PetscReal peak, lowest, mean, time, error;
+  char      cause[96] = "";
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Allreduce(&p->lowest, &lowest, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
+  if (lowest <= 0) snprintf(cause, sizeof(cause), "the density must stay positive, but fell to %g. Refine the grid with -n", lowest);
+  PetscCall(RunCheckConverged(ts, cause));
+  PetscCall(VecMax(run->values, NULL, &peak));
+  PetscCall(VecMin(run->values, NULL, &lowest));
+  PetscCheck(lowest > 0 && peak < PETSC_INFINITY, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
+             "The density must stay positive and finite, but ended in [%g, %g]: shorten the step", lowest, peak);
+  PetscCall(PorousMean(p, run->values, &mean));
+  PetscCall(RunPrintScheme(ts));
+  PetscCall(
+    PetscPrintf(PETSC_COMM_WORLD, "ffts = %ld\nseconds = %.4g\npeak = %.16g\nminimum = %.16g\nmean = %.16g\n", run->ffts, run->seconds, peak, lowest, mean));
+  if (p->problem == CASE_MANUFACTURED) {
+    Vec exact;
+
+    PetscCall(TSGetSolveTime(ts, &time));
+    PetscCall(VecDuplicate(run->values, &exact));
+    PetscCall(PorousCaseValues(p, time, exact));
+    PetscCall(VecAXPY(exact, -1, run->values));
+    PetscCall(VecNorm(exact, NORM_INFINITY, &error));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error = %.6e\n", error));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Program(void)
+{
+  static const Quantity quantities[] = {{"density", 1}, {NULL, 0}};
+  Porous                porous       = {0};
+  Options               options      = {0};
+  Run                   run          = {.grid = &porous.grid, .quantities = quantities, .fill = PorousGetValues, .ctx = &porous};
+  Split                 split;
+  TS                    ts;
+  Vec                   U;
+
+  PetscFunctionBeginUser;
+  PetscCall(ReadOptions(&porous, &options));
+  PetscCall(RunSetFromOptions(&run));
+  PetscCall(PorousCreate(PETSC_COMM_WORLD, options.n, &porous, &U));
+  PetscCall(RunCreateTS(1.0 / 32, 1, &ts));
+  PetscCall(SetInitialState(&porous, &options, ts, U, &split));
+  PetscCall(PorousAttach(&porous, &split, ts, U, options.estimate));
+  PetscCall(RunConfigureTS(ts));
+  PetscCall(SplitFitType(&split, ts));
+  if (options.exacthistory) PetscCall(RunSetExactHistory(ts, U, PorousCaseState, &porous));
+  PetscCall(RunSolve(&run, ts, U));
+  PetscCall(Summarize(&porous, &run, ts));
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&U));
+  PetscCall(RunDestroy(&run));
+  PetscCall(PorousDestroy(&porous));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  PetscCall(MemoryUseHugePages(argc, argv));
+  return ProgramMain(argc, argv, help, Program);
+}
