@@ -18,14 +18,18 @@
 
 #if PETSC_VERSION_LT(3, 21, 0)
   #define IMEXLMM_EVENT_IN_PROGRESS(ts) ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+typedef PetscScalar IMEXLMMIndicator;
 #else
   #define IMEXLMM_EVENT_IN_PROGRESS(ts) ((ts)->event && (ts)->event->processing)
+typedef PetscReal IMEXLMMIndicator;
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *IMEXLMMOptionItems;
+  #define IMEXLMMGetOutputSolutions TSGetTimeSpanSolutions
 #else
 typedef PetscOptionItems IMEXLMMOptionItems;
+  #define IMEXLMMGetOutputSolutions(ts, n, vecs) TSGetEvaluationSolutions(ts, n, NULL, vecs)
 #endif
 
 #if PETSC_VERSION_LT(3, 25, 0)

@@ -144,6 +144,8 @@ PetscErrorCode StartHistory(TS ts, PetscBool *ok)
   history->ahead                                       = 0;
   history->time                                        = ts->ptime;
   PetscCall(VecCopy(ts->vec_sol, history->uprev));
+  /* The copy inherits cached norms, which a change on one rank has left valid on the others only */
+  PetscCall(PetscObjectStateIncrease((PetscObject)history->uprev));
   PetscCall(HistoryRemember(ts));
   if (!lmm->problem.known) {
     lmm->chosen         = PETSC_FALSE;

@@ -1,0 +1,96 @@
+#include "bench.h"
+
+long reductions;
+
+/* MPI's profiling interface: these take the place of the library's for PETSc and imexlmm too */
+#undef MPI_Allreduce
+#undef MPI_Iallreduce
+__attribute__((visibility("default"))) int MPI_Allreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm)
+{
+  reductions++;
+  return PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
+}
+
+__attribute__((visibility("default"))) int MPI_Iallreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm,
+                                                          MPI_Request *request)
+{
+  reductions++;
+  return PMPI_Iallreduce(sendbuf, recvbuf, count, datatype, op, comm, request);
+}
+
+PetscErrorCode MediumCreate(PorousCase problem, PetscInt n, Medium *medium)
+{
+  PetscFunctionBeginUser;
+  medium->porous = (Porous){.problem = problem, .gamma = 5.0 / 3, .a = problem == CASE_MANUFACTURED ? 1 : 1.0 / 16};
+  PetscCall(PorousCreate(PETSC_COMM_WORLD, n, &medium->porous, &medium->U));
+  PetscCall(FFTGridCreateValues(&medium->porous.grid, 1, &medium->values));
+  PetscCall(MediumReset(medium));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Back to t = 0, with no transform counted and nothing cached */
+PetscErrorCode MediumReset(Medium *medium)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PorousCaseValues(&medium->porous, 0, medium->values));
+  PetscCall(PorousSetState(&medium->porous, medium->values, medium->U, &medium->split));
+  medium->porous.forcetime = PETSC_MIN_REAL;
+  medium->porous.grid.ffts = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Error control with this tolerance, or a fixed step if it is 0. The run ends at t = end. */
+PetscErrorCode SetAccuracy(TS ts, PetscReal tolerance, PetscReal step, PetscReal end)
+{
+  TSAdapt adapt;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetAdapt(ts, &adapt));
+  PetscCall(TSAdaptSetType(adapt, tolerance > 0 ? TSADAPTBASIC : TSADAPTNONE));
+  if (tolerance > 0) PetscCall(TSSetTolerances(ts, tolerance, NULL, tolerance, NULL));
+  PetscCall(TSSetTimeStep(ts, step));
+  PetscCall(TSSetMaxTime(ts, end));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* imexlmm as the program porous sets it up */
+PetscErrorCode MediumCreateTS(Medium *medium, PetscInt order, PetscReal tolerance, PetscReal step, TS *ts)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MediumReset(medium));
+  PetscCall(RunCreateTS(step, 1, ts));
+  PetscCall(PorousAttach(&medium->porous, &medium->split, *ts, medium->U, PETSC_FALSE));
+  PetscCall(TSIMEXLMMSetOrder(*ts, order));
+  PetscCall(SetAccuracy(*ts, tolerance, step, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MediumDestroy(Medium *medium)
+{
+  PetscFunctionBeginUser;
+  PetscCall(VecDestroy(&medium->U));
+  PetscCall(VecDestroy(&medium->values));
+  PetscCall(PorousDestroy(&medium->porous));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double Median(PetscInt n, double samples[])
+{
+  PetscCallAbort(PETSC_COMM_SELF, PetscSortReal(n, samples));
+  return samples[n / 2];
+}
+
+/* One backward and one forward transform, with their data in the cache */
+double PairSeconds(FFTGrid *grid)
+{
+  double samples[5];
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(samples); i++) {
+    memset(grid->data, 0, (size_t)grid->size * sizeof(double));
+    samples[i] = -MPI_Wtime();
+    fftw_execute(grid->backward);
+    fftw_execute(grid->forward);
+    samples[i] += MPI_Wtime();
+  }
+  return Median(PETSC_STATIC_ARRAY_LENGTH(samples), samples);
+}

@@ -1,0 +1,24 @@
+/* What the benchmarks share: a porous-medium problem, and counts of global reductions. */
+#ifndef BENCH_H
+#define BENCH_H
+
+#include "../../examples/common/run.h"
+#include "../../examples/porous/porous.h"
+
+typedef struct {
+  Porous porous;
+  Split  split;
+  Vec    U, values;
+} Medium;
+
+extern long reductions; /* calls of MPI_Allreduce() and MPI_Iallreduce() so far, by anyone */
+
+PetscErrorCode MediumCreate(PorousCase, PetscInt, Medium *);
+PetscErrorCode MediumReset(Medium *);
+PetscErrorCode MediumCreateTS(Medium *, PetscInt, PetscReal, PetscReal, TS *);
+PetscErrorCode MediumDestroy(Medium *);
+PetscErrorCode SetAccuracy(TS, PetscReal, PetscReal, PetscReal);
+double         PairSeconds(FFTGrid *);
+double         Median(PetscInt, double[]);
+
+#endif

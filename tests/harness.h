@@ -1,0 +1,84 @@
+/* The tests print "ok NAME" or "not ok NAME", and tests/run.sh counts them. Each runs on any number of ranks. */
+#ifndef HARNESS_H
+#define HARNESS_H
+
+#include <imexlmm.h>
+
+typedef struct {
+  const char *name;
+  PetscErrorCode (*run)(void);
+} Test;
+
+#define TEST(f) \
+  { \
+    #f, f \
+  }
+#define RUN_TESTS(...) \
+  int main(int argc, char **argv) \
+  { \
+    const Test tests[] = {__VA_ARGS__}; \
+    return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests)); \
+  }
+
+#define EXPECT(condition, ...)        Expect(__LINE__, (PetscBool) !!(condition), __VA_ARGS__)
+#define EXPECT_NEAR(got, want, error) ExpectNear(__LINE__, #got, (double)(got), (double)(want), (double)(error))
+
+/* The call must fail on this rank, with a message that holds the text */
+#define EXPECT_ERROR(call, text) \
+  do { \
+    PetscCall(CatchErrors()); \
+    PetscCall(ExpectCaught(__LINE__, (call), text)); \
+  } while (0)
+
+int            RunTests(int, char **, const Test[], size_t);
+void           Expect(int, PetscBool, const char[], ...) PETSC_ATTRIBUTE_FORMAT(3, 4);
+void           ExpectNear(int, const char[], double, double, double);
+PetscErrorCode CatchErrors(void);
+PetscErrorCode ExpectCaught(int, PetscErrorCode, const char[]);
+PetscErrorCode SetOptions(const char[], ...) PETSC_ATTRIBUTE_FORMAT(1, 2);
+PetscErrorCode ScratchPath(const char[], char[PETSC_MAX_PATH_LEN]);
+int            Rank(void);
+int            Ranks(void);
+double         Uniform(double, double); /* seeded anew for each test, and the same on every rank */
+
+/* harnessdense.c: answers that owe nothing to the library. Matrices are complex, by columns. */
+void           DenseEigenvalues(int, const PetscComplex[], PetscComplex[]);
+void           DenseHermitianPower(int, const PetscComplex[], double, PetscComplex[]);
+void           DenseProduct(int, const PetscComplex[], const PetscComplex[], PetscComplex[]);
+double         DenseSupport(int, const PetscComplex[], double);
+void           DenseRangeOperator(int, const PetscComplex[], const PetscComplex[], double, PetscComplex[]);
+double         DenseSpectralRadius(int, const PetscComplex[]);
+double         DenseAmplification(PetscInt, double, double, double, int, const PetscComplex[], const PetscComplex[]);
+PetscErrorCode DenseToMat(MPI_Comm, int, const PetscComplex[], Mat *);
+double         PointsSupport(const IMEXLMMPoints *, double);
+
+/* harnessmodel.c: F = mass u' - A0 u + cubic u^3 and G = B u + forcing cos t, with uniform initial data unless set */
+typedef struct {
+  MPI_Comm  comm;
+  Mat       A0, B, J;
+  Vec       U, mass, work; /* mass is the diagonal of M; 0 makes a row algebraic */
+  PetscReal cubic, forcing;
+  PetscReal nanafter; /* G is NaN beyond this time */
+  PetscInt  gcalls;
+  TS        ts;
+} Model;
+
+PetscErrorCode Tridiagonal(MPI_Comm, PetscInt, PetscReal, PetscReal, PetscReal, PetscBool, Mat *);
+PetscErrorCode Diagonal(MPI_Comm, PetscInt, const PetscReal[], Mat *);
+PetscErrorCode ModelCreate(Mat, Mat, Model *);
+PetscErrorCode ModelCreateScalar(MPI_Comm, PetscReal, PetscReal, Model *);
+PetscErrorCode ModelCreateP(PetscInt, PetscReal, Model *);
+PetscErrorCode ModelNewTS(Model *);
+PetscErrorCode ModelConfigure(Model *, PetscReal, PetscReal);
+PetscErrorCode ModelSolve(Model *, PetscReal, PetscReal);
+PetscErrorCode ModelSetExponentialPast(Model *, PetscReal, PetscReal);
+PetscErrorCode ModelDestroy(Model *);
+PetscErrorCode ModelF(TS, PetscReal, Vec, Vec, Vec, void *);
+PetscErrorCode ModelG(TS, PetscReal, Vec, Vec, void *);
+PetscErrorCode ModelIJacobian(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
+PetscErrorCode SetSine(Vec, PetscReal);
+double         Entry(Vec, PetscInt);
+double         Distance(Vec, Vec);
+double         Size(Vec);
+
+#endif
