@@ -21,7 +21,7 @@
 typedef PetscScalar IMEXLMMIndicator;
 #else
   #define IMEXLMM_EVENT_IN_PROGRESS(ts) ((ts)->event && (ts)->event->processing)
-typedef PetscReal IMEXLMMIndicator;
+typedef PetscReal        IMEXLMMIndicator;
 #endif
 
 #if PETSC_VERSION_LT(3, 23, 0)

@@ -4,7 +4,7 @@
 /* The largest real part of W_p(A0, Q) = 1 + W_p(A0, A0 + Q); p may be IMEXLMM_BEST_P */
 static PetscErrorCode Largest(PetscInt n, double xi, PetscReal *p, PetscReal *largest, PetscReal *delta)
 {
-  const double    h = 1 / (double)(n + 1);
+  const double    h     = 1 / (double)(n + 1);
   PetscReal       sigma = PETSC_DECIDE, lo, im;
   PetscInt        first, last;
   IMEXLMMSpectrum spectrum;

@@ -28,7 +28,9 @@ static PetscErrorCode Remove(const char path[])
 
 static PetscErrorCode ResumingIsBitwiseExact(void)
 {
-  static const char *const options[] = {"-ts_imexlmm_order 1 -ts_imexlmm_delta 0.5 -ts_imexlmm_sigma 3", "-ts_imexlmm_order 5 -ts_imexlmm_bounds 3,8", "-ts_imexlmm_order 4 -ts_imexlmm_bounds 2,20 -ts_imexlmm_max_sweeps 9", "-ts_imexlmm_bounds 3,8 -ts_atol 1e-8 -ts_rtol 0", "-ts_imexlmm_retune 30 -ts_imexlmm_stability unconditional"};
+  static const char *const options[] = {"-ts_imexlmm_order 1 -ts_imexlmm_delta 0.5 -ts_imexlmm_sigma 3", "-ts_imexlmm_order 5 -ts_imexlmm_bounds 3,8",
+                                        "-ts_imexlmm_order 4 -ts_imexlmm_bounds 2,20 -ts_imexlmm_max_sweeps 9",
+                                        "-ts_imexlmm_bounds 3,8 -ts_atol 1e-8 -ts_rtol 0", "-ts_imexlmm_retune 30 -ts_imexlmm_stability unconditional"};
   char                     path[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBeginUser;
@@ -54,7 +56,8 @@ static PetscErrorCode ResumingIsBitwiseExact(void)
     if (trial % 3 == 2) PetscCall(TSIMEXLMMLoadCheckpoint(second.ts, path));
     PetscCall(TSSolve(second.ts, second.U));
     PetscCall(TSGetStepNumber(second.ts, &steps));
-    EXPECT(steps == 100 && Distance(whole.U, second.U) == 0 && Size(whole.U) > 0.01, "trial %d: %d steps, off by %g", trial, (int)steps, Distance(whole.U, second.U));
+    EXPECT(steps == 100 && Distance(whole.U, second.U) == 0 && Size(whole.U) > 0.01, "trial %d: %d steps, off by %g", trial, (int)steps,
+           Distance(whole.U, second.U));
     PetscCall(ModelDestroy(&whole));
     PetscCall(ModelDestroy(&first));
     PetscCall(ModelDestroy(&second));
@@ -232,4 +235,5 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(AnyDamageIsRefused), TEST(FormatVersionOneStillOpens), TEST(BinaryViewKeepsTheScheme))
+RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(AnyDamageIsRefused),
+          TEST(FormatVersionOneStillOpens), TEST(BinaryViewKeepsTheScheme))

@@ -39,13 +39,16 @@ static PetscErrorCode ErrorFallsWithTheToleranceOverSixDecades(void)
       double   error;
       Model    m;
 
-      PetscCall(SetOptions("-ts_imexlmm_order %d -ts_imexlmm_max_sweeps %d -ts_imexlmm_bounds 1,7 -ts_atol 1e-%d -ts_rtol 1e-%d -snes_type ksponly -ksp_type preonly", 5 - trial % 3, trial < 3 ? 1 : 16, decade, decade));
+      PetscCall(
+        SetOptions("-ts_imexlmm_order %d -ts_imexlmm_max_sweeps %d -ts_imexlmm_bounds 1,7 -ts_atol 1e-%d -ts_rtol 1e-%d -snes_type ksponly -ksp_type preonly",
+                   5 - trial % 3, trial < 3 ? 1 : 16, decade, decade));
       PetscCall(CreateForced(&m));
       PetscCall(ModelSolve(&m, 0.1, 5));
       PetscCall(TSGetStepNumber(m.ts, &steps));
       PetscCall(TSGetStepRejections(m.ts, &rejections));
       error = ForcedError(&m, 5);
-      EXPECT(error < before / 1.5 && rejections <= 5 + steps / 50, "trial %d, tolerance 1e-%d: error %g after %g, with %d rejections in %d steps", trial, decade, error, before, (int)rejections, (int)steps);
+      EXPECT(error < before / 1.5 && rejections <= 5 + steps / 50, "trial %d, tolerance 1e-%d: error %g after %g, with %d rejections in %d steps", trial,
+             decade, error, before, (int)rejections, (int)steps);
       before = error;
       if (decade == 4) first = error;
       PetscCall(ModelDestroy(&m));
@@ -57,7 +60,12 @@ static PetscErrorCode ErrorFallsWithTheToleranceOverSixDecades(void)
 
 static PetscErrorCode FixedStepsStayTheDefault(void)
 {
-  static const char *const options[] = {"", "-ts_atol 1e-8 -ts_adapt_type none", "-ts_atol 1e-8", "-ts_adapt_type basic", "-ts_adapt_type dsp", "-ts_adapt_type basic -ts_adapt_wnormtype infinity"};
+  static const char *const options[] = {"",
+                                        "-ts_atol 1e-8 -ts_adapt_type none",
+                                        "-ts_atol 1e-8",
+                                        "-ts_adapt_type basic",
+                                        "-ts_adapt_type dsp",
+                                        "-ts_adapt_type basic -ts_adapt_wnormtype infinity"};
 
   PetscFunctionBeginUser;
   for (int i = 0; i < 6; i++) {

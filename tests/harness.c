@@ -47,7 +47,8 @@ void ExpectNear(int line, const char name[], double got, double want, double err
   Expect(line, (PetscBool)(fabs(got - want) <= error), "%s is %.12g, not %.12g within %.3g", name, got, want, error);
 }
 
-static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file, PetscErrorCode code, PetscErrorType type, const char *message, PETSC_UNUSED void *ctx)
+static PetscErrorCode Catch(PETSC_UNUSED MPI_Comm comm, PETSC_UNUSED int line, PETSC_UNUSED const char *function, PETSC_UNUSED const char *file,
+                            PetscErrorCode code, PetscErrorType type, const char *message, PETSC_UNUSED void *ctx)
 {
   if (type == PETSC_ERROR_INITIAL) snprintf(caught, sizeof(caught), "%s", message);
   return code;

@@ -34,7 +34,7 @@ static int Spectrum(int n, const PetscComplex A[], PetscComplex w[])
 {
   PetscScalar *E;
   PetscBLASInt m = Embed(n, A, &E), room = 8 * m, one = 1, info = 0;
-  PetscScalar *work = Allocate((size_t)room, sizeof(PetscScalar));
+  PetscScalar *work  = Allocate((size_t)room, sizeof(PetscScalar));
   PetscReal   *parts = Allocate(2 * (size_t)m, sizeof(PetscReal));
 
 #if defined(PETSC_USE_COMPLEX)
@@ -85,9 +85,9 @@ static PetscReal *Diagonalize(PetscBLASInt m, PetscScalar E[], const char job[])
 /* Of a positive semidefinite matrix with the scalars of this build; 0 on its null space */
 void DenseHermitianPower(int n, const PetscComplex A[], double power, PetscComplex P[])
 {
-  PetscScalar *V;
+  PetscScalar       *V;
   const PetscBLASInt m = Embed(n, A, &V);
-  PetscReal   *w = Diagonalize(m, V, "V");
+  PetscReal         *w = Diagonalize(m, V, "V");
 
   memset(P, 0, (size_t)n * (size_t)n * sizeof(*P));
   for (int k = 0; k < n; k++) {
@@ -156,8 +156,9 @@ double PointsSupport(const IMEXLMMPoints *points, double angle)
 double DenseAmplification(PetscInt order, double delta, double sigma, double k, int n, const PetscComplex A0[], const PetscComplex L[])
 {
   const int     r = (int)order, m = r * n;
-  PetscComplex *C = Allocate((size_t)m * (size_t)m + 2 * (size_t)n * (size_t)n, sizeof(PetscComplex)), *inverse = C + (ptrdiff_t)m * m, *T = inverse + (ptrdiff_t)n * n;
-  double        a[IMEXLMM_MAX_ORDER + 1] = {0}, c[IMEXLMM_MAX_ORDER + 1] = {1}, radius;
+  PetscComplex *C = Allocate((size_t)m * (size_t)m + 2 * (size_t)n * (size_t)n, sizeof(PetscComplex)), *inverse = C + (ptrdiff_t)m * m,
+               *T                 = inverse + (ptrdiff_t)n * n;
+  double a[IMEXLMM_MAX_ORDER + 1] = {0}, c[IMEXLMM_MAX_ORDER + 1] = {1}, radius;
 
   for (int i = 0; i < r; i++) /* c = (w + delta)^r, and a = c log(1 + w) truncated */
     for (int j = r; j >= 0; j--) c[j] = delta * c[j] + (j ? c[j - 1] : 0);

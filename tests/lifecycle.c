@@ -24,7 +24,8 @@ static PetscErrorCode Half(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, 
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Refill(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt events[], PetscReal t, Vec U, PETSC_UNUSED PetscBool forward, void *when)
+static PetscErrorCode Refill(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt events[], PetscReal t, Vec U, PETSC_UNUSED PetscBool forward,
+                             void *when)
 {
   *(double *)when = t;
   return VecSet(U, 1);
@@ -118,7 +119,8 @@ static PetscErrorCode NanEndsWithTheLastGoodState(void)
     m.nanafter = from;
     PetscCall(ModelConfigure(&m, 0.01, 1));
     PetscCall(TSSolve(m.ts, m.U));
-    EXPECT(Reason(m.ts) < 0 && Time(m.ts) <= fmax(from, 0) && Time(m.ts) > from - 0.011, "trial %d ended in %s at t = %g", trial, TSConvergedReasons[Reason(m.ts)], Time(m.ts));
+    EXPECT(Reason(m.ts) < 0 && Time(m.ts) <= fmax(from, 0) && Time(m.ts) > from - 0.011, "trial %d ended in %s at t = %g", trial,
+           TSConvergedReasons[Reason(m.ts)], Time(m.ts));
     EXPECT_NEAR(Entry(m.U, 0), exp(-Time(m.ts)), 1e-6);
     m.nanafter = PETSC_MAX_REAL;
     PetscCall(TSSetExactFinalTime(m.ts, TS_EXACTFINALTIME_MATCHSTEP));
@@ -184,7 +186,7 @@ static PetscErrorCode DoubleAtStepFifty(TS ts)
 
 static PetscErrorCode ACallbackMayChangeTheSolution(void)
 {
-  PetscErrorCode (*const hooks[])(TS, PetscErrorCode (*)(TS)) = {TSSetPreStep, TSSetPostStep, TSSetPostEvaluate};
+  PetscErrorCode (*const hooks[])(TS, PetscErrorCode(*)(TS)) = {TSSetPreStep, TSSetPostStep, TSSetPostEvaluate};
 
   PetscFunctionBeginUser;
   for (int i = 0; i < 3; i++) {
@@ -323,7 +325,7 @@ static PetscErrorCode BadTimesAreRefused(void)
     Model m;
 
     PetscCall(ModelCreateP(3, 1, &m));
-    PetscCall(SetOptions("-ts_exact_final_time stepover %s", ((const char *[]){"-ts_dt 0", "-ts_dt -0.1", "-ts_max_time nan"})[i]));
+    PetscCall(SetOptions("-ts_exact_final_time stepover %s", ((const char *[]){"-ts_dt 0", "-ts_dt -0.1", "-ts_max_time nan -ts_max_steps 5"})[i]));
     PetscCall(ModelConfigure(&m, 0.1, 1));
     EXPECT_ERROR(TSSolve(m.ts, m.U), i < 2 ? "positive" : "give numbers");
     PetscCall(ModelDestroy(&m));
@@ -331,4 +333,6 @@ static PetscErrorCode BadTimesAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp), TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors), TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
+RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp),
+          TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors),
+          TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))

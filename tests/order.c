@@ -52,7 +52,8 @@ static PetscErrorCode PastValuesContinueTheRecurrence(void)
     PetscCall(IMEXLMMGetCoefficients(r, delta, a, b, c));
     for (int n = 5; n < 15; n++) {
       u[n] = 0;
-      for (int j = 0; j < r; j++) u[n] += (c[j] * sigma * implicit + b[j] * (explicit + (1 - sigma) * implicit) - mass * a[j] / k) * u[n - r + j] + b[j] * cos((n - r + j - 4) * k);
+      for (int j = 0; j < r; j++)
+        u[n] += (c[j] * sigma * implicit + b[j] * (explicit + (1 - sigma) * implicit) - mass * a[j] / k) * u[n - r + j] + b[j] * cos((n - r + j - 4) * k);
       u[n] /= mass * a[r] / k - sigma * implicit;
     }
     EXPECT_NEAR(Entry(m.U, 0), u[14], 1e-11 * (1 + fabs(u[14])));
@@ -228,7 +229,9 @@ static PetscErrorCode DenseOutputHasTheAccuracyOfTheSteps(void)
       PetscCall(TSGetTime(m.ts, &end));
       for (int i = 0; i <= 4; i++) {
         PetscCall(TSInterpolate(m.ts, i < 4 ? start + i * k / 4 : end, X));
-        if (i % 4) EXPECT(fabs(Entry(X, 0) - exp(-start - i * k / 4)) < 1.5 * exacthistory[scheme / 5][scheme % 5], "scheme %d, step %d: error %g", scheme, n, Entry(X, 0) - exp(-start - i * k / 4));
+        if (i % 4)
+          EXPECT(fabs(Entry(X, 0) - exp(-start - i * k / 4)) < 1.5 * exacthistory[scheme / 5][scheme % 5], "scheme %d, step %d: error %g", scheme, n,
+                 Entry(X, 0) - exp(-start - i * k / 4));
         else EXPECT_NEAR(Entry(X, 0), i ? Entry(m.U, 0) : before, 1e-12);
       }
     }
@@ -271,4 +274,6 @@ static PetscErrorCode RollBackRestoresTheStep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(ErrorsWithExactPastValues), TEST(PastValuesContinueTheRecurrence), TEST(StartKeepsTheOrder), TEST(ShortLastStepKeepsTheOrder), TEST(ChangesOfStepKeepTheOrder), TEST(RoundingInTheLastStepChangesNothing), TEST(UnevenStepsStayBounded), TEST(LastingChangesOfStepAreFollowed), TEST(EachValueBelongsToItsTime), TEST(DenseOutputHasTheAccuracyOfTheSteps), TEST(RollBackRestoresTheStep))
+RUN_TESTS(TEST(ErrorsWithExactPastValues), TEST(PastValuesContinueTheRecurrence), TEST(StartKeepsTheOrder), TEST(ShortLastStepKeepsTheOrder),
+          TEST(ChangesOfStepKeepTheOrder), TEST(RoundingInTheLastStepChangesNothing), TEST(UnevenStepsStayBounded), TEST(LastingChangesOfStepAreFollowed),
+          TEST(EachValueBelongsToItsTime), TEST(DenseOutputHasTheAccuracyOfTheSteps), TEST(RollBackRestoresTheStep))

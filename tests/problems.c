@@ -75,8 +75,9 @@ static PetscErrorCode CopyB(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC_
 
 static PetscErrorCode AnyKindOfJacobian(void)
 {
-  static const char *const options[] = {"", "-snes_mf_operator", "-snes_mf", "-snes_fd", "-snes_fd_color", "-snes_type ksponly", "-snes_lag_jacobian 3 -snes_lag_jacobian_persists"};
-  Model                    m;
+  static const char *const options[] = {
+    "", "-snes_mf_operator", "-snes_mf", "-snes_fd", "-snes_fd_color", "-snes_type ksponly", "-snes_lag_jacobian 3 -snes_lag_jacobian_persists"};
+  Model m;
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(options); i++) {
@@ -216,7 +217,8 @@ static PetscErrorCode LinearProblemTakesOneSolveAndNoNewFactorization(void)
     setups = m.gcalls = 0;
     PetscCall(ModelSolve(&m, 0.01, 1.3));
     PetscCall(TSGetSNESIterations(m.ts, &after));
-    EXPECT(setups == 0 && m.gcalls == 100 && after - before == 100, "order %d: %d set-ups, %d G, %d solves", order, (int)setups, (int)m.gcalls, (int)(after - before));
+    EXPECT(setups == 0 && m.gcalls == 100 && after - before == 100, "order %d: %d set-ups, %d G, %d solves", order, (int)setups, (int)m.gcalls,
+           (int)(after - before));
     PetscCall(ModelDestroy(&m));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -284,8 +286,8 @@ static PetscErrorCode NonlinearUnsymmetricAndVaryingF(void)
 static PetscErrorCode CreateAlgebraic(int variant, Model *m)
 {
   static const PetscComplex rows[5][4] = {{0, -1, 0, 0}, {0, -1, 0, 3}, {0, -1, 0.5, 0}, {0, 0, 1, -1}, {0, -1, 0, 0}};
-  PetscComplex              a0[9]      = {-2, 1, rows[variant][0], 1, -2, 0, 0, 1, rows[variant][1]}, b[9] = {-12, 0, rows[variant][2], 0, -12, 0, 0, 0, rows[variant][3]};
-  Mat                       A0, B;
+  PetscComplex a0[9] = {-2, 1, rows[variant][0], 1, -2, 0, 0, 1, rows[variant][1]}, b[9] = {-12, 0, rows[variant][2], 0, -12, 0, 0, 0, rows[variant][3]};
+  Mat          A0, B;
 
   PetscFunctionBeginUser;
   if (variant == 4) b[2] = 0.5, b[5] = -0.5;
@@ -316,7 +318,8 @@ static PetscErrorCode GridF(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, void 
 {
   const PetscScalar *u = U, *udot = Udot, h = 1 / (PetscReal)(grid->mx - 1);
 
-  for (PetscInt i = grid->xs; i < grid->xs + grid->xm; i++) ((PetscScalar *)F)[i] = i == 0 || i == grid->mx - 1 ? u[i] : h * udot[i] - (u[i - 1] - 2 * u[i] + u[i + 1]) / h;
+  for (PetscInt i = grid->xs; i < grid->xs + grid->xm; i++)
+    ((PetscScalar *)F)[i] = i == 0 || i == grid->mx - 1 ? u[i] : h * udot[i] - (u[i - 1] - 2 * u[i] + u[i + 1]) / h;
   return PETSC_SUCCESS;
 }
 
@@ -324,13 +327,15 @@ static PetscErrorCode GridG(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, void 
 {
   const PetscScalar *u = U;
 
-  for (PetscInt i = grid->xs; i < grid->xs + grid->xm; i++) ((PetscScalar *)G)[i] = i == 0 || i == grid->mx - 1 ? 0 : 4 * (PetscReal)(grid->mx - 1) * (u[i - 1] - 2 * u[i] + u[i + 1]);
+  for (PetscInt i = grid->xs; i < grid->xs + grid->xm; i++)
+    ((PetscScalar *)G)[i] = i == 0 || i == grid->mx - 1 ? 0 : 4 * (PetscReal)(grid->mx - 1) * (u[i - 1] - 2 * u[i] + u[i + 1]);
   return PETSC_SUCCESS;
 }
 
 static PetscErrorCode MultigridAndSubdomainsOnADMDA(void)
 {
-  static const char *const solvers[] = {"", "-pc_type mg -pc_mg_levels 3", "-pc_type mg -pc_mg_levels 3 -pc_mg_galerkin", "-snes_type fas -snes_fas_levels 3", "-snes_type nasm -da_overlap 3 -snes_nasm_type restrict -snes_max_it 200"};
+  static const char *const solvers[] = {"", "-pc_type mg -pc_mg_levels 3", "-pc_type mg -pc_mg_levels 3 -pc_mg_galerkin", "-snes_type fas -snes_fas_levels 3",
+                                        "-snes_type nasm -da_overlap 3 -snes_nasm_type restrict -snes_max_it 200"};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(solvers); i++) {
@@ -358,7 +363,8 @@ static PetscErrorCode MultigridAndSubdomainsOnADMDA(void)
     PetscCall(TSSolve(ts, U));
     PetscCall(TSIMEXLMMGetSigma(ts, &sigma));
     EXPECT_NEAR(sigma, 5, 0.01);
-    EXPECT(fabs(Entry(U, 16) - exp(-0.004 * 5 * 1024 * (2 - 2 * cos(PETSC_PI / 32)))) < 1e-6 && fabs(Entry(U, 0)) < 1e-9, "with '%s' the peak is %.9f", solvers[i], Entry(U, 16));
+    EXPECT(fabs(Entry(U, 16) - exp(-0.004 * 5 * 1024 * (2 - 2 * cos(PETSC_PI / 32)))) < 1e-6 && fabs(Entry(U, 0)) < 1e-9, "with '%s' the peak is %.9f",
+           solvers[i], Entry(U, 16));
     PetscCall(TSDestroy(&ts));
     PetscCall(VecDestroy(&U));
     PetscCall(DMDestroy(&dm));
@@ -396,4 +402,6 @@ static PetscErrorCode WhatCannotWorkIsRefusedByName(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(GKeepsItsMeaningWithAMass), TEST(AnyKindOfJacobian), TEST(OnlyFOrOnlyG), TEST(ConstantJacobians), TEST(NamedOperatorAndDirectSolver), TEST(LinearProblemTakesOneSolveAndNoNewFactorization), TEST(NonlinearUnsymmetricAndVaryingF), TEST(AlgebraicRows), TEST(MultigridAndSubdomainsOnADMDA), TEST(WhatCannotWorkIsRefusedByName))
+RUN_TESTS(TEST(GKeepsItsMeaningWithAMass), TEST(AnyKindOfJacobian), TEST(OnlyFOrOnlyG), TEST(ConstantJacobians), TEST(NamedOperatorAndDirectSolver),
+          TEST(LinearProblemTakesOneSolveAndNoNewFactorization), TEST(NonlinearUnsymmetricAndVaryingF), TEST(AlgebraicRows),
+          TEST(MultigridAndSubdomainsOnADMDA), TEST(WhatCannotWorkIsRefusedByName))

@@ -56,12 +56,14 @@ static PetscErrorCode CheckPair(MPI_Comm comm, int trial, int n, const PetscComp
   for (int i = 0; i < 60; i++) {
     const double angle = 2 * PETSC_PI * i / 60 + (i % 15 ? 0.03 : 0), reach = DenseSupport(n, X, angle), size = DenseSupport(n, X, PETSC_PI) + fabs(reach);
 
-    EXPECT(PointsSupport(&outer, angle) >= reach && PointsSupport(&inner, angle) <= reach + 1e-8 * size, "trial %d, angle %g: %.12g is not in [%.12g, %.12g]", trial, angle, reach, PointsSupport(&inner, angle), PointsSupport(&outer, angle));
+    EXPECT(PointsSupport(&outer, angle) >= reach && PointsSupport(&inner, angle) <= reach + 1e-8 * size, "trial %d, angle %g: %.12g is not in [%.12g, %.12g]",
+           trial, angle, reach, PointsSupport(&inner, angle), PointsSupport(&outer, angle));
     EXPECT(PointsSupport(&outer, angle) - PointsSupport(&inner, angle) < 0.02 * size, "trial %d: the polygons differ at angle %g", trial, angle);
   }
   DenseEigenvalues(n, X, w);
   for (int i = 0; i < n; i++) rightmost = fmax(rightmost, PetscRealPartComplex(w[i]));
-  EXPECT((verdict == IMEXLMM_NO_PAIR) == (rightmost >= 0) && verdict <= IMEXLMM_NO_PAIR, "trial %d: %s with an eigenvalue at %g", trial, IMEXLMMVerdicts[verdict], (double)rightmost);
+  EXPECT((verdict == IMEXLMM_NO_PAIR) == (rightmost >= 0) && verdict <= IMEXLMM_NO_PAIR, "trial %d: %s with an eigenvalue at %g", trial,
+         IMEXLMMVerdicts[verdict], (double)rightmost);
   for (int i = -8; i <= 12 && verdict == IMEXLMM_SUFFICIENT; i++) {
     const double radius = DenseAmplification(order, delta, sigma, pow(10, i / 2.0), n, a0, l);
 
@@ -89,7 +91,8 @@ static PetscErrorCode RandomPairs(void)
     else if (trial / 7 % Ranks() == Rank()) PetscCall(CheckPair(PETSC_COMM_SELF, trial, n, A0, L, &tally));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &tally, 3, MPI_INT, MPI_SUM, PETSC_COMM_WORLD));
-  EXPECT(tally.sufficient >= 150 && tally.necessary >= 10 && tally.nopair >= 3, "verdicts: %d sufficient, %d necessary, %d no pair", tally.sufficient, tally.necessary, tally.nopair);
+  EXPECT(tally.sufficient >= 150 && tally.necessary >= 10 && tally.nopair >= 3, "verdicts: %d sufficient, %d necessary, %d no pair", tally.sufficient,
+         tally.necessary, tally.nopair);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,7 +9,12 @@ static PetscErrorCode CoefficientsAreThoseOfTheAppendix(void)
     {{2, -3. / 2}, {-4, 2}, {2, -1. / 2}},
     {{-3, 9. / 2, -11. / 6}, {9, -21. / 2, 3}, {-9, 15. / 2, -3. / 2}, {3, -3. / 2, 1. / 3}},
     {{4, -9, 22. / 3, -25. / 12}, {-16, 30, -58. / 3, 4}, {24, -36, 18, -3}, {-16, 18, -22. / 3, 4. / 3}, {4, -3, 4. / 3, -1. / 4}},
-    {{-5, 15, -55. / 3, 125. / 12, -137. / 60}, {25, -65, 200. / 3, -365. / 12, 5}, {-50, 110, -280. / 3, 35, -5}, {50, -90, 190. / 3, -65. / 3, 10. / 3}, {-25, 35, -65. / 3, 95. / 12, -5. / 4}, {5, -5, 10. / 3, -5. / 4, 1. / 5}}};
+    {{-5, 15, -55. / 3, 125. / 12, -137. / 60},
+     {25, -65, 200. / 3, -365. / 12, 5},
+     {-50, 110, -280. / 3, 35, -5},
+     {50, -90, 190. / 3, -65. / 3, 10. / 3},
+     {-25, 35, -65. / 3, 95. / 12, -5. / 4},
+     {5, -5, 10. / 3, -5. / 4, 1. / 5}}};
   static const double binomial[5][6] = {{1, 1}, {1, 2, 1}, {1, 3, 3, 1}, {1, 4, 6, 4, 1}, {1, 5, 10, 10, 5, 1}};
 
   PetscFunctionBeginUser;
@@ -89,8 +94,10 @@ static PetscErrorCode RecipesGiveThePublishedPairs(void)
   const struct {
     int    r;
     double dmin, dmax, delta, ddelta, sigma, dsigma;
-  } published[] = {
-    {5, 1, 7, 0.1732, 1e-4, 2.69, 5e-3}, {5, exp(5. / 3), pow(3 * M_E, 5. / 3), 0.19166, 1e-5, 13.8, 5e-2}, {3, 1, pow(2, 5. / 3), 0.794, 5e-4, 2.616, 1e-3}, {5, 0.07, 1, 0.0907, 1e-4, 0.2186, 1e-4}};
+  } published[] = {{5, 1, 7, 0.1732, 1e-4, 2.69, 5e-3},
+                   {5, exp(5. / 3), pow(3 * M_E, 5. / 3), 0.19166, 1e-5, 13.8, 5e-2},
+                   {3, 1, pow(2, 5. / 3), 0.794, 5e-4, 2.616, 1e-3},
+                   {5, 0.07, 1, 0.0907, 1e-4, 0.2186, 1e-4}};
 
   PetscFunctionBeginUser;
   for (int i = 0; i < 4; i++) {
@@ -118,14 +125,25 @@ static PetscErrorCode SbdfTakesTheSigmaNearestZero(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SbdfLimitsAreThePublishedOnes(void)
+/* The paper bounds sigma by (1 - 2^-r) dmax and (1 + c) dmin, with c = (2 cos(pi/r))^-r. The limits that it prints are
+   1 + c/(1 - 2^-r), a little below the (1 + c)/(1 - 2^-r) of those bounds. The amplification matrix confirms the latter. */
+static PetscErrorCode SbdfLimitsFollowFromThePapersBounds(void)
 {
-  static const double limit[] = {2.1429, 1.2667, 1.0931};
+  static const double printed[] = {2.1429, 1.2667, 1.0931};
 
   PetscFunctionBeginUser;
   for (int r = 3; r <= 5; r++) {
-    EXPECT(OnInterval(r, 0.1, 1, limit[r - 3] - 1e-4, 1, PETSC_DECIDE).found, "order %d fails below its limit", r);
-    EXPECT(!OnInterval(r, 0.1, 1, limit[r - 3] + 1e-4, 1, PETSC_DECIDE).found, "order %d passes above its limit", r);
+    const double c = pow(2 * cos(M_PI / r), -r), left = 1 - pow(2, -r), limit = (1 + c) / left;
+    const Pair   pair = OnInterval(r, 0.1, 1, limit - 1e-3, 1, PETSC_DECIDE);
+
+    EXPECT_NEAR(1 + c / left, printed[r - 3], 5e-5);
+    EXPECT(OnInterval(r, 0.1, 1, printed[r - 3], 1, PETSC_DECIDE).found, "order %d fails at the printed limit", r);
+    EXPECT(pair.found && !OnInterval(r, 0.1, 1, limit + 1e-4, 1, PETSC_DECIDE).found, "the limit of order %d is not %g", r, limit);
+    for (int end = 0; end < 3; end++) {
+      const PetscComplex A0 = -1, L = end == 0 ? -1 : end == 1 ? 1e-3 - limit : -0.01 - limit;
+
+      EXPECT((DenseAmplification(r, 1, pair.sigma, 1e9, 1, &A0, &L) < 1) == (end < 2), "order %d, case %d", r, end);
+    }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +177,8 @@ static PetscErrorCode ChoiceCoversTheEdges(void)
     for (int i = 0; i <= 500; i++) {
       PetscBool inside;
 
-      PetscCall(IMEXLMMDiagramContains(trial % 5 + 1, pair.delta, 1 + (re[0] + (re[1] - re[0]) * i / 500) / pair.sigma, (im[0] + (im[1] - im[0]) * i / 500) / pair.sigma, &inside));
+      PetscCall(IMEXLMMDiagramContains(trial % 5 + 1, pair.delta, 1 + (re[0] + (re[1] - re[0]) * i / 500) / pair.sigma,
+                                       (im[0] + (im[1] - im[0]) * i / 500) / pair.sigma, &inside));
       EXPECT(inside, "trial %d leaves out point %d", trial, i);
     }
   }
@@ -174,8 +193,11 @@ static PetscErrorCode BadArgumentsAreRefused(void)
   EXPECT_ERROR(IMEXLMMGetCoefficients(6, 1, a, b, c), "order from 1 to 5");
   EXPECT_ERROR(IMEXLMMGetCoefficients(3, NAN, a, b, c), "delta in (0, 1]");
   EXPECT_ERROR(IMEXLMMDiagramGetLargestDelta(3, NAN, 0, a), "finite");
-  EXPECT(!OnInterval(3, 0.1, 0, 1, PETSC_DECIDE, PETSC_DECIDE).found && !OnInterval(1, 0.1, -1, 1, PETSC_DECIDE, PETSC_DECIDE).found, "a set that meets the right half plane has a pair");
+  EXPECT(!OnInterval(3, 0.1, 0, 1, PETSC_DECIDE, PETSC_DECIDE).found && !OnInterval(1, 0.1, -1, 1, PETSC_DECIDE, PETSC_DECIDE).found,
+         "a set that meets the right half plane has a pair");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(CoefficientsAreThoseOfTheAppendix), TEST(MembershipAgreesWithTheRoots), TEST(BoundaryHasARootOnTheCircle), TEST(RecipesGiveThePublishedPairs), TEST(SbdfTakesTheSigmaNearestZero), TEST(SbdfLimitsAreThePublishedOnes), TEST(SearchFindsTheBestDelta), TEST(ChoiceCoversTheEdges), TEST(BadArgumentsAreRefused))
+RUN_TESTS(TEST(CoefficientsAreThoseOfTheAppendix), TEST(MembershipAgreesWithTheRoots), TEST(BoundaryHasARootOnTheCircle), TEST(RecipesGiveThePublishedPairs),
+          TEST(SbdfTakesTheSigmaNearestZero), TEST(SbdfLimitsFollowFromThePapersBounds), TEST(SearchFindsTheBestDelta), TEST(ChoiceCoversTheEdges),
+          TEST(BadArgumentsAreRefused))

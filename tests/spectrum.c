@@ -116,7 +116,8 @@ static PetscErrorCode VariableCoefficientProposition(void)
   PetscCall(Pose(A0, L, &spectrum));
   PetscCall(IMEXLMMSpectrumGetRange(spectrum, 1, &inner, NULL));
   IMEXLMMPointsGetBox(&inner, &lo, &hi, &im);
-  EXPECT(im == 0 && lo >= -7 && lo <= -Coefficient(1, 24) && hi <= -1 && hi >= -Coefficient(11, 24), "W is [%g, %g], up to %g", (double)lo, (double)hi, (double)im);
+  EXPECT(im == 0 && lo >= -7 && lo <= -Coefficient(1, 24) && hi <= -1 && hi >= -Coefficient(11, 24), "W is [%g, %g], up to %g", (double)lo, (double)hi,
+         (double)im);
   EXPECT_VERDICT(spectrum, 3, 1, PETSC_DECIDE, IMEXLMM_NO_PAIR, "");
   EXPECT_VERDICT(spectrum, 5, 0.1732, 2.69, IMEXLMM_SUFFICIENT, "");
   PetscCall(IMEXLMMSpectrumDestroy(&spectrum));
@@ -202,7 +203,8 @@ static PetscErrorCode AdvectionWithAndWithoutTranspose(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExpectOnTridiagonals(int line, PetscInt n, const PetscReal a[3], const PetscReal l[3], PetscBool periodic, IMEXLMMVerdict wanted, const char text[])
+static PetscErrorCode ExpectOnTridiagonals(int line, PetscInt n, const PetscReal a[3], const PetscReal l[3], PetscBool periodic, IMEXLMMVerdict wanted,
+                                           const char text[])
 {
   IMEXLMMSpectrum spectrum;
   Answer          answer;
@@ -317,4 +319,5 @@ static PetscErrorCode BadInputIsRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(PaperExamples), TEST(VariableCoefficientProposition), TEST(LargeSingularProblemToOnePercent), TEST(AdvectionWithAndWithoutTranspose), TEST(EachVerdictHasItsReason), TEST(NamedNullSpace), TEST(FractionalPowerOfALargerProblem), TEST(BadInputIsRefused))
+RUN_TESTS(TEST(PaperExamples), TEST(VariableCoefficientProposition), TEST(LargeSingularProblemToOnePercent), TEST(AdvectionWithAndWithoutTranspose),
+          TEST(EachVerdictHasItsReason), TEST(NamedNullSpace), TEST(FractionalPowerOfALargerProblem), TEST(BadInputIsRefused))

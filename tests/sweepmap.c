@@ -111,7 +111,8 @@ static PetscErrorCode StepTestAgreesWithTheRoots(void)
       const int    decade = i / 4;
       const double lambda = pow(10, decade / 6.0 - 4.5), reach = lambda + bound.shift;
 
-      worst = fmax(worst, DenseAmplification(r, delta, 1, 1, 1, (PetscComplex[]){-lambda}, (PetscComplex[]){PetscCMPLX(i % 2 ? bound.lo : 0, i % 4 < 2 ? bound.im : 0) * reach - lambda}));
+      worst = fmax(worst, DenseAmplification(r, delta, 1, 1, 1, (PetscComplex[]){-lambda},
+                                             (PetscComplex[]){PetscCMPLX(i % 2 ? bound.lo : 0, i % 4 < 2 ? bound.im : 0) * reach - lambda}));
     }
     EXPECT(claim ? worst < 1.003 : worst > 1.0005, "trial %d: called %s at radius %g", trial, claim ? "stable" : "unstable", worst);
     stable += claim;

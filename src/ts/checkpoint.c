@@ -59,6 +59,7 @@ static void Exchange(State *s, double *field, PetscBool saving)
   for (size_t i = 0; i <= IMEXLMM_MAX_ORDER; i++) EXCHANGE(s->history.m[i], PetscReal);
   EXCHANGE(s->pace.guarantee, TSIMEXLMMGuarantee);
   EXCHANGE(s->problem.form, Form);
+  EXCHANGE(s->pace.defect, PetscReal);
 }
 
 /* Where the vectors after the first, which is the application's solution, belong. Returns their number. */

@@ -109,7 +109,8 @@ static PetscErrorCode AddModeBound(Linearization *lin, PetscReal shift, PetscRea
     PetscCall(IMEXLMMSpectrumGetEigenvalues(lmm->spectrum, &w));
     PetscCall(IMEXLMMSpectrumGetReason(lmm->spectrum, &reason));
     IMEXLMMPointsGetBox(&w, &bound->lo, &bound->hi, &bound->im);
-    *bound = (IMEXLMMModeBound){center, shift, bound->lo + center, bound->hi + center, bound->im};
+    /* With 0 in every box the region is never so thin that its samples miss it */
+    *bound = (IMEXLMMModeBound){center, shift, PetscMin(bound->lo + center, 0), PetscMax(bound->hi + center, 0), bound->im};
     *ok    = (PetscBool)(w.n > 0);
   }
   if (!*ok) PetscCall(PetscStrncpy(choice->note, reason, sizeof(choice->note)));

@@ -12,6 +12,8 @@
 #define AMPLE_STEP    3
 #define AMPLE_ROOM    30
 #define LANDING_STEPS 12
+#define JUMP          100 /* a defect this many times the recent ones marks a jump in G */
+#define FADING        0.7
 
 PetscErrorCode ControlIsOn(TS ts, PetscBool *on)
 {
@@ -19,7 +21,7 @@ PetscErrorCode ControlIsOn(TS ts, PetscBool *on)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
-  *on = (PetscBool)!fixed;
+  *on = (PetscBool)(!fixed && !IMEXLMM_EVENT_IN_PROGRESS(ts)); /* TSAdapt accepts any step while an event is handled */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,8 +52,7 @@ PetscErrorCode ControlFirstStep(TS ts, PetscReal rate)
 
   PetscFunctionBegin;
   PetscCall(WeightedNorm(ts, ts->vec_sol, lmm->history.uprev, 0, -1, &size));
-  if (size > 1 && rate > 0 && !IMEXLMM_EVENT_IN_PROGRESS(ts))
-    ts->time_step = PetscMin(ts->time_step, PetscMax(FIRST_STEP / (rate * PetscSqrtReal(size)), ts->adapt->dt_min));
+  if (size > 1 && rate > 0) ts->time_step = PetscMin(ts->time_step, PetscMax(FIRST_STEP / (rate * PetscSqrtReal(size)), ts->adapt->dt_min));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,6 +118,23 @@ static PetscReal Land(TS ts, PetscReal step)
   return ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP && steps >= 1 && steps <= LANDING_STEPS ? left / steps : step;
 }
 
+/* A jump in G within the step shows in e only a step later, when it is too late. It shows at once in the defect d, whose
+   size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a step's worth. */
+static PetscErrorCode ErrorOfJump(TS ts, PetscReal *error)
+{
+  TS_IMEXLMM *lmm    = (TS_IMEXLMM *)ts->data;
+  Pace       *pace   = &lmm->pace;
+  PetscReal   defect = 0;
+
+  PetscFunctionBegin;
+  *error = 0;
+  if (!lmm->problem.hasG) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WeightedNorm(ts, lmm->history.u, lmm->history.d, 0, pace->parameters.sigma, &defect));
+  if (lmm->taken < pace->substeps && defect > JUMP * pace->defect) *error = defect * pace->last / 2;
+  pace->defect = PetscMax(defect, FADING * pace->defect);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Asks TSAdapt about the step just computed, once */
 PetscErrorCode ControlDecide(TS ts, PetscInt rejections, PetscReal *next, PetscBool *accept)
 {
@@ -135,6 +153,8 @@ PetscErrorCode ControlDecide(TS ts, PetscInt rejections, PetscReal *next, PetscB
   lmm->error      = -1;
   lmm->errororder = rejections ? 2 : order + 1; /* what the history has got wrong shrinks more slowly */
   if (on) {
+    PetscReal jump = 0;
+
     PetscCall(WeightedNorm(ts, lmm->history.u, lmm->history.Z[0], 1 / (PetscReal)(order + 1), -1 / (PetscReal)(order + 1), &lmm->error));
     PetscCall(Propose(ts, &pace->proposal, &order));
     pace->proposal = Land(ts, PetscMin(pace->proposal, PetscMin(adapt->dt_max, clip[1] * PetscMax(ts->time_step, pace->nominal[0]))));
@@ -142,6 +162,8 @@ PetscErrorCode ControlDecide(TS ts, PetscInt rejections, PetscReal *next, PetscB
        reduce was left by the steps before: shortening further would only resolve their transient. */
     if (lmm->taken == pace->substeps) lmm->error /= FIRST_ERROR * Target(ts, 1), adapt->clip[0] = DEEPEST_CUT;
     else if (rejections && lmm->error < INHERITED && lmm->error > before * ts->time_step / lmm->rejected) lmm->error = PetscMin(lmm->error, 1);
+    PetscCall(ErrorOfJump(ts, &jump));
+    if (jump > 1) lmm->error = PetscMax(lmm->error, jump);
     lmm->rejected = ts->time_step;
     if (lmm->error <= 1) adapt->clip[1] = pace->proposal / ts->time_step;
     if (lmm->error <= 1) adapt->clip[0] = basic ? adapt->clip[1] : PetscMin(clip[0], adapt->clip[1]);

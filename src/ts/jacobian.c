@@ -185,6 +185,17 @@ PetscErrorCode SNESTSFormJacobian_IMEXLMM(SNES snes, Vec U, Mat A, Mat P, TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The DM keeps its last context when given NULL, and PETSc's function would take that for a colouring */
+static PetscErrorCode JacobianByColouring(SNES snes, Vec U, Mat A, Mat P, PETSC_UNUSED void *ctx)
+{
+  PetscBool dense;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)P, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall((dense ? SNESComputeJacobianDefault : SNESComputeJacobianDefaultColor)(snes, U, A, P, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With a Jacobian of G alone, the SNES holds the matrices of G and would take that of F to be shift times the identity */
 PetscErrorCode JacobianInstall(TS ts)
 {
@@ -208,7 +219,7 @@ PetscErrorCode JacobianInstall(TS ts)
   if (stage->savedA) PetscCall(PetscObjectTypeCompare((PetscObject)stage->savedA, MATMFFD, &free));
   PetscCall(SNESSetJacobian(ts->snes, free ? stage->savedA : stage->J, stage->J, NULL, NULL));
   if (lmm->problem.form == FORM_NAMED) PetscCall(DMSNESSetJacobian(ts->dm, SNESTSFormJacobian, ts));
-  else PetscCall(DMSNESSetJacobian(ts->dm, SNESComputeJacobianDefaultColor, NULL));
+  else PetscCall(DMSNESSetJacobian(ts->dm, JacobianByColouring, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,7 +231,8 @@ PetscErrorCode JacobianUninstall(TS ts)
   if (stage->J) {
     if (stage->savedP) PetscCall(SNESSetJacobian(ts->snes, stage->savedA, stage->savedP, NULL, NULL));
     else PetscCall(SNESReset(ts->snes));
-    PetscCall(DMSNESSetJacobian(ts->dm, stage->savedjacobian ? stage->savedjacobian : SNESComputeJacobianDefaultColor, stage->savedctx));
+    if (!stage->savedjacobian || (stage->savedjacobian == SNESComputeJacobianDefaultColor && !stage->savedctx)) stage->savedjacobian = JacobianByColouring;
+    PetscCall(DMSNESSetJacobian(ts->dm, stage->savedjacobian, stage->savedctx));
     PetscCall(MatDestroy(&stage->savedA));
     PetscCall(MatDestroy(&stage->savedP));
     PetscCall(MatDestroy(&stage->J));

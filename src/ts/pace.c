@@ -50,7 +50,7 @@ void PaceStart(Pace *pace, PetscInt r, PetscReal k, PetscReal rate, PetscBool co
   pace->order    = 1;
   pace->change   = 0;
   pace->substeps = pace->atorder = pace->nshort = pace->unresolved = 0;
-  pace->last = pace->longestshort = pace->base = 0;
+  pace->last = pace->longestshort = pace->base = pace->defect = 0;
   pace->target = pace->proposal = k;
   pace->resolution = PetscClipInterval((change > 0 && change < NEGLIGIBLE_STATE ? change : UNKNOWN_CHANGE) / pace->parameters.delta, FINEST, COARSEST);
   if (controlled) first = k / 2; /* the estimate needs a second substep */

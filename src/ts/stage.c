@@ -112,6 +112,7 @@ PetscErrorCode SNESTSFormFunction_IMEXLMM(SNES snes, Vec U, Vec F, TS ts)
   ts->dm = dm;
   PetscCall(ProblemImplicit(ts, stage->time, U, V, F));
   ts->dm = own;
+  if (stage->rhs && dm == own) PetscCall(VecAXPY(F, -1, stage->rhs));
   PetscCall(StageRestoreVecs(ts, dm, &V0, &V));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -153,11 +154,17 @@ static PetscErrorCode Solve(TS ts, PetscInt sweep)
     PetscCallBack("TSIMEXLMM callback implicit solve", (*lmm->solve)(ts, lmm->stage.time, lmm->stage.shift, B, history->u, lmm->solvectx));
     PetscCall(VecLockReadPop(B));
   } else {
-    PetscInt its;
+    PetscInt  its;
+    PetscBool newton, nested;
 
     if (!sweep) PetscCall(VecCopy(history->Z[0], history->u));
     lmm->stage.solving = PETSC_TRUE;
-    PetscCall(SNESSolve(ts->snes, B, history->u));
+    /* Colouring on a coarse grid would subtract the SNES's right side from a coarse residual; nonlinear subsolvers need it there */
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &newton, SNESNEWTONLS, SNESNEWTONTR, SNESKSPONLY, ""));
+    PetscCall(SNESHasNPC(ts->snes, &nested));
+    lmm->stage.rhs = newton && !nested ? B : NULL;
+    PetscCall(SNESSolve(ts->snes, lmm->stage.rhs ? NULL : B, history->u));
+    lmm->stage.rhs = NULL;
     PetscCall(JacobianRestoreSNES(ts));
     PetscCall(SNESGetIterationNumber(ts->snes, &its));
     ts->snes_its += its;

@@ -149,6 +149,21 @@ static PetscErrorCode Recover(TS ts, Outcome outcome, PetscBool controlled, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A replay that had to locate an event anew has used up the recorded steps too soon */
+static PetscErrorCode OutlastRecordedSteps(TS ts)
+{
+  const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+  PetscBool         replay;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTHISTORY, &replay));
+  if (!replay || !lmm->history.valid) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSIMEXLMMWarn(ts, "the recorded steps end before the final time", "Going on with steps of the last length"));
+  PetscCall(TSAdaptSetType(ts->adapt, TSADAPTNONE));
+  ts->time_step = PetscMin(lmm->history.time - lmm->history.timeprev, ts->max_time - ts->ptime);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whatever needs no communication to know */
 static PetscErrorCode Prepare(TS ts, Solution *solution)
 {
@@ -157,6 +172,7 @@ static PetscErrorCode Prepare(TS ts, Solution *solution)
   PetscBool   stale   = PETSC_FALSE;
 
   PetscFunctionBegin;
+  if (ts->time_step == 0) PetscCall(OutlastRecordedSteps(ts));
   PetscCheck(ts->time_step > 0 && ts->time_step < PETSC_INFINITY, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g: give a finite, positive one", (double)ts->time_step);
   PetscCheck(!PetscIsNanReal(ts->max_time) && !PetscIsInfOrNanReal(ts->ptime), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,

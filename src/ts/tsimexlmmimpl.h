@@ -49,6 +49,7 @@ typedef struct {
   PetscReal longestshort;               /* and the longest of them */
   PetscInt  unresolved;                 /* substeps in a row whose correction was of the size of the solution */
   PetscReal size, base;                 /* the maximum norm of the solution now, and early in that row */
+  PetscReal defect;                     /* under error control, the recent weighted size of what the prediction of G missed */
 } Pace;
 
 typedef enum {
@@ -72,6 +73,7 @@ typedef struct {
 /* What the SNES callbacks need, and what they changed in the application's SNES */
 typedef struct {
   PetscReal        time, shift;   /* u'/sigma = shift u + work[0] */
+  Vec              rhs;           /* borrowed during a solve, if the residual is to subtract it */
   PetscReal        jacobianshift; /* of the last Jacobian, or 0 */
   uint64_t         fingerprint;   /* of this rank's part of it, or 0 */
   PetscInt         changes;       /* Jacobians in a row that differed although the shift did not */
