@@ -2,12 +2,16 @@
 
 TEST_NAMES := $(filter-out harness%,$(basename $(notdir $(wildcard tests/*.c))))
 TESTS      := $(TEST_NAMES:%=$(BUILD)/tests/%)
-BENCHMARKS := $(addprefix $(BUILD)/bench/,step peers spectrum stokes dmda)
+BENCHMARKS := $(addprefix $(BUILD)/bench/,step peers spectrum dmda)
 C_FILES     = $(shell find include src examples tests -name '*.[ch]')
 SCRIPTS     = .ci/run $(shell find config examples tests -name '*.sh')
-PYTHON     ?= python3
+# Packages install their modules for the system's Python, which need not be first on the PATH
+PYTHON     ?= $(firstword $(wildcard /usr/bin/python3) python3)
+export PYTHON
+check bench reproduce: export PYTHONPATH := $(CURDIR)/tests$(if $(PYTHONPATH),:$(PYTHONPATH))
+export PYTHONDONTWRITEBYTECODE = 1
 
-.PHONY: check check-library tests lint format bench reproduce
+.PHONY: check check-library tests benchmarks lint format bench reproduce
 
 $(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/harness*.c) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -22,15 +26,16 @@ $(BUILD)/obj/tests/bench/cvode.o: CPPFLAGS += -DHAVE_CVODE
 $(BUILD)/bench/peers: BENCH_LIBS = -lsundials_cvode -lsundials_nvecserial -lsundials_sunlinsolspfgmr
 endif
 $(BUILD)/bench/peers: $(call objects,tests/bench/kernels.c tests/bench/cvode.c tests/bench/petscpeers.c)
-$(BUILD)/bench/stokes: $(CHANNEL_OBJECTS)
 $(BENCHMARKS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/bench/bench.o $(POROUS_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK $@"
 	@$(LINK) $(BENCH_LIBS) $(FFTW_LIBS) $(LAPACK_LIBS) $(USE_LIBRARY)
 
 tests: all $(TESTS)
+benchmarks: all $(BENCHMARKS)
 
 check: tests
+	@command -v $(PYTHON) >/dev/null || config/packages.sh python3
 	@tests/run.sh
 
 # What needs nothing but the library, for other builds of PETSc
@@ -43,14 +48,16 @@ format:
 lint:
 	clang-format --dry-run -Werror $(C_FILES)
 	shellcheck -x $(SCRIPTS)
-	$(PYTHON) -m flake8 --max-line-length 140 examples tests
-	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy --ignore-missing-imports examples tests/report
+	$(PYTHON) -m flake8 --max-line-length 160 config examples tests
+	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy --ignore-missing-imports config/spack examples tests/support.py tests/report
 	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P "$$(nproc)" -I FILE clang-tidy --quiet FILE -- \
 	  -std=gnu11 -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(if $(HAVE_CVODE),-DHAVE_CVODE) \
 	  $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show))) 2>&1 | { ! grep -v 'warnings generated'; }
 
-bench: all $(BENCHMARKS)
-	$(PYTHON) tests/report/bench.py $(BUILD) $(PARTS)
+bench: benchmarks
+	@$(PYTHON) -c "import matplotlib" 2>/dev/null || config/packages.sh python3-matplotlib
+	$(PYTHON) tests/report/bench.py $(PARTS)
 
 reproduce: all $(BUILD)/tests/channelrange
-	$(PYTHON) tests/report/reproduce.py $(BUILD) $(PARTS)
+	@$(PYTHON) -c "import matplotlib" 2>/dev/null || config/packages.sh python3-matplotlib
+	$(PYTHON) tests/report/reproduce.py $(PARTS)

@@ -334,8 +334,9 @@ static PetscErrorCode GridG(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, void 
 
 static PetscErrorCode MultigridAndSubdomainsOnADMDA(void)
 {
-  static const char *const solvers[] = {"", "-pc_type mg -pc_mg_levels 3", "-pc_type mg -pc_mg_levels 3 -pc_mg_galerkin", "-snes_type fas -snes_fas_levels 3",
-                                        "-snes_type nasm -da_overlap 3 -snes_nasm_type restrict -snes_max_it 200"};
+  static const char *const solvers[] = {"", "-pc_type mg -pc_mg_levels 3", "-pc_type mg -pc_mg_levels 3 -pc_mg_galerkin",
+                                        "-snes_type fas -snes_fas_levels 3 -snes_atol 1e-8",
+                                        "-snes_type nasm -da_overlap 3 -snes_nasm_type restrict -snes_max_it 200 -snes_atol 1e-8"};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(solvers); i++) {

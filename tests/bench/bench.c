@@ -94,3 +94,35 @@ double PairSeconds(FFTGrid *grid)
   }
   return Median(PETSC_STATIC_ARRAY_LENGTH(samples), samples);
 }
+
+/* Calls a function with these options in place of the command line's */
+PetscErrorCode WithOptions(const char text[], PetscErrorCode (*run)(void *), void *ctx)
+{
+  PetscOptions options;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsCreate(&options));
+  PetscCall(PetscOptionsInsertString(options, text));
+  PetscCall(PetscOptionsPush(options));
+  PetscCall(run(ctx));
+  PetscCall(PetscOptionsPop());
+  PetscCall(PetscOptionsDestroy(&options));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* And so for each line of the file that -runs names */
+PetscErrorCode ForEachRun(PetscErrorCode (*run)(void *), void *ctx)
+{
+  char  path[PETSC_MAX_PATH_LEN] = "", line[1024];
+  FILE *file;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-runs", path, sizeof(path), NULL));
+  PetscCall(PetscFOpen(PETSC_COMM_SELF, path, "r", &file));
+  while (fgets(line, sizeof(line), file)) {
+    line[strcspn(line, "\n")] = 0;
+    PetscCall(WithOptions(line, run, ctx));
+  }
+  PetscCall(PetscFClose(PETSC_COMM_SELF, file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -18,6 +18,8 @@ PetscErrorCode MediumReset(Medium *);
 PetscErrorCode MediumCreateTS(Medium *, PetscInt, PetscReal, PetscReal, TS *);
 PetscErrorCode MediumDestroy(Medium *);
 PetscErrorCode SetAccuracy(TS, PetscReal, PetscReal, PetscReal);
+PetscErrorCode WithOptions(const char[], PetscErrorCode (*)(void *), void *);
+PetscErrorCode ForEachRun(PetscErrorCode (*)(void *), void *);
 double         PairSeconds(FFTGrid *);
 double         Median(PetscInt, double[]);
 

@@ -1,0 +1,245 @@
+static const char help[] = "Error and time of integrators on u_t = div(d grad u), d = 1 + (ratio - 1) u^2, by finite differences on a periodic\n"
+                           "DMDA of 32^3 points. Options: -ratio; -runs FILE, with the options of one run on each line.\n\n";
+
+#include "bench.h"
+#include <petscdmda.h>
+
+#define POINTS  32
+#define OUTPUTS 8 /* at the end, and at 1/2, 1/4, ... of it */
+
+typedef struct {
+  DM        dm;
+  Vec       U, work, reference[OUTPUTS];
+  PetscReal ratio, end, worst;
+  PetscReal implicit, explicit; /* multiples of the nonlinear part; the Laplacian is always in F */
+  PetscInt  output;
+  double    checking;
+} Diffusion;
+
+static PetscReal OutputTime(const Diffusion *p, PetscInt i)
+{
+  return ldexp(p->end, (int)(i + 1 - OUTPUTS));
+}
+
+/* out = v + Lap(linear u + cubic u^3), where v may be NULL */
+static void Diffuse(const DMDALocalInfo *g, PetscScalar ***u, PetscScalar ***v, PetscReal linear, PetscReal cubic, PetscScalar ***out)
+{
+  const PetscReal scale = (PetscReal)g->mx * (PetscReal)g->mx;
+
+  for (PetscInt k = g->zs; k < g->zs + g->zm; k++) {
+    for (PetscInt j = g->ys; j < g->ys + g->ym; j++) {
+      for (PetscInt i = g->xs; i < g->xs + g->xm; i++) {
+        const PetscScalar star[7] = {u[k][j][i], u[k][j][i - 1], u[k][j][i + 1], u[k][j - 1][i], u[k][j + 1][i], u[k - 1][j][i], u[k + 1][j][i]};
+        PetscScalar       sum     = 0;
+
+        for (int s = 0; s < 7; s++) sum += (s ? 1 : -6) * star[s] * (linear + cubic * star[s] * star[s]);
+        out[k][j][i] = (v ? v[k][j][i] : 0) + scale * sum;
+      }
+    }
+  }
+}
+
+static PetscErrorCode IFunction(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *u, void *v, void *f, void *ctx)
+{
+  Diffuse(g, u, v, -1, -((Diffusion *)ctx)->implicit / 3, f);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode RHSFunction(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *u, void *f, void *ctx)
+{
+  Diffuse(g, u, NULL, 0, ((Diffusion *)ctx)->explicit / 3, f);
+  return PETSC_SUCCESS;
+}
+
+/* A constant operator is assembled once, and then only shifted */
+static PetscErrorCode IJacobian(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *state, PETSC_UNUSED void *v, PetscReal shift, PETSC_UNUSED Mat A, Mat P,
+                                void *ctx)
+{
+  const PetscReal scale = (PetscReal)g->mx * (PetscReal)g->mx, implicit = ((Diffusion *)ctx)->implicit;
+  PetscScalar  ***u = state;
+  PetscObject     filled;
+  Vec             diagonal;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectQuery((PetscObject)P, "diagonal", &filled));
+  if (filled) {
+    PetscCall(VecSet((Vec)filled, shift + 6 * scale));
+    PetscCall(MatDiagonalSet(P, (Vec)filled, INSERT_VALUES));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (PetscInt n = 0; n < g->xm * g->ym * g->zm; n++) {
+    const PetscInt   i = g->xs + n % g->xm, j = g->ys + n / g->xm % g->ym, k = g->zs + n / (g->xm * g->ym);
+    const MatStencil star[7] = {{k, j, i, 0}, {k, j, i - 1, 0}, {k, j, i + 1, 0}, {k, j - 1, i, 0}, {k, j + 1, i, 0}, {k - 1, j, i, 0}, {k + 1, j, i, 0}};
+    PetscScalar      values[7];
+
+    for (int s = 0; s < 7; s++) values[s] = (s ? -1 : 6) * scale * (1 + implicit * PetscSqr(u[star[s].k][star[s].j][star[s].i])) + (s ? 0 : shift);
+    PetscCall(MatSetValuesStencil(P, 1, star, 7, star, values, INSERT_VALUES));
+  }
+  PetscCall(MatAssemblyBegin(P, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(P, MAT_FINAL_ASSEMBLY));
+  if (implicit == 0) {
+    PetscCall(MatCreateVecs(P, &diagonal, NULL));
+    PetscCall(PetscObjectCompose((PetscObject)P, "diagonal", (PetscObject)diagonal));
+    PetscCall(VecDestroy(&diagonal));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Bounds(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, PetscReal *dmin, PetscReal *dmax, void *ctx)
+{
+  const PetscScalar *u;
+  PetscReal          lo = PETSC_MAX_REAL, hi = 0;
+  PetscInt           n;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArrayRead(U, &u));
+  for (PetscInt i = 0; i < n; i++) lo = PetscMin(lo, u[i] * u[i]), hi = PetscMax(hi, u[i] * u[i]);
+  PetscCall(VecRestoreArrayRead(U, &u));
+  *dmin = 1 + ((Diffusion *)ctx)->explicit * lo;
+  *dmax = 1 + ((Diffusion *)ctx)->explicit * hi;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* u = (sin(pi x) sin(pi y) sin(pi z))^2 */
+static PetscErrorCode Begin(Diffusion *p, TS *ts)
+{
+  DMDALocalInfo  g;
+  PetscScalar ***u;
+
+  PetscFunctionBeginUser;
+  PetscCall(DMDACreate3d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DMDA_STENCIL_STAR, POINTS, POINTS, POINTS,
+                         PETSC_DECIDE, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL, NULL, &p->dm));
+  PetscCall(DMSetUp(p->dm));
+  PetscCall(DMCreateGlobalVector(p->dm, &p->U));
+  PetscCall(DMDAGetLocalInfo(p->dm, &g));
+  PetscCall(DMDAVecGetArray(p->dm, p->U, &u));
+  for (PetscInt k = g.zs; k < g.zs + g.zm; k++)
+    for (PetscInt j = g.ys; j < g.ys + g.ym; j++)
+      for (PetscInt i = g.xs; i < g.xs + g.xm; i++)
+        u[k][j][i] = PetscSqr(sin(M_PI * (double)i / POINTS) * sin(M_PI * (double)j / POINTS) * sin(M_PI * (double)k / POINTS));
+  PetscCall(DMDAVecRestoreArray(p->dm, p->U, &u));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, ts));
+  PetscCall(TSSetDM(*ts, p->dm));
+  PetscCall(TSSetApplicationContext(*ts, p));
+  PetscCall(TSSetExactFinalTime(*ts, TS_EXACTFINALTIME_MATCHSTEP));
+  PetscCall(TSSetErrorIfStepFails(*ts, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode End(Diffusion *p, TS *ts)
+{
+  PetscCall(TSDestroy(ts));
+  PetscCall(VecDestroy(&p->U));
+  return DMDestroy(&p->dm);
+}
+
+static PetscErrorCode WholeRightSide(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *u, void *f, void *ctx)
+{
+  Diffuse(g, u, NULL, 1, (((Diffusion *)ctx)->ratio - 1) / 3, f);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Reference(void *ctx)
+{
+  Diffusion *p = (Diffusion *)ctx;
+  TS         ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(Begin(p, &ts));
+  PetscCall(DMDATSSetRHSFunctionLocal(p->dm, INSERT_VALUES, WholeRightSide, p));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(VecDuplicate(p->U, &p->work));
+  for (PetscInt i = 0; i < OUTPUTS; i++) {
+    PetscCall(TSSetMaxTime(ts, OutputTime(p, i)));
+    PetscCall(TSSolve(ts, p->U));
+    PetscCall(VecDuplicate(p->U, &p->reference[i]));
+    PetscCall(VecCopy(p->U, p->reference[i]));
+  }
+  PetscCall(End(p, &ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compare(TS ts)
+{
+  Diffusion *p;
+  PetscReal  time, error;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetApplicationContext(ts, &p));
+  PetscCall(TSGetTime(ts, &time));
+  p->checking -= MPI_Wtime();
+  for (; p->output < OUTPUTS - 1 && OutputTime(p, p->output) <= time; p->output++) {
+    PetscCall(TSInterpolate(ts, OutputTime(p, p->output), p->work));
+    PetscCall(VecAXPY(p->work, -1, p->reference[p->output]));
+    PetscCall(VecNorm(p->work, NORM_INFINITY, &error));
+    p->worst = PetscMax(p->worst, error);
+  }
+  p->checking += MPI_Wtime();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* imexlmm has the Laplacian implicit, and the others everything */
+static PetscErrorCode Measure(void *ctx)
+{
+  Diffusion        *p         = (Diffusion *)ctx;
+  PetscReal         tolerance = 1e-4, error;
+  PetscBool         ours;
+  PetscInt          steps;
+  TSConvergedReason reason;
+  double            seconds;
+  TS                ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_imexlmm_order", &ours));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-tolerance", &tolerance, NULL));
+  p->implicit = ours ? 0 : p->ratio - 1;
+  p->explicit = p->ratio - 1 - p->implicit;
+  p->worst = p->checking = 0;
+  p->output              = 0;
+  PetscCall(Begin(p, &ts));
+  PetscCall(DMDATSSetIFunctionLocal(p->dm, INSERT_VALUES, IFunction, p));
+  PetscCall(DMDATSSetIJacobianLocal(p->dm, IJacobian, p));
+  if (ours) {
+    PetscCall(DMDATSSetRHSFunctionLocal(p->dm, INSERT_VALUES, RHSFunction, p));
+    PetscCall(TSSetType(ts, TSIMEXLMM));
+    PetscCall(TSIMEXLMMSetBoundsFunction(ts, Bounds, p));
+    PetscCall(TSIMEXLMMSetRetune(ts, 1));
+  }
+  PetscCall(SetAccuracy(ts, tolerance, 1e-5 / p->ratio, p->end));
+  PetscCall(TSSetMaxSNESFailures(ts, 100));
+  PetscCall(TSSetMaxSteps(ts, 5000));
+  PetscCall(TSSetPostStep(ts, Compare));
+  PetscCall(TSSetFromOptions(ts));
+  seconds = -MPI_Wtime();
+  PetscCall(TSSolve(ts, p->U));
+  seconds += MPI_Wtime() - p->checking;
+  PetscCall(TSGetConvergedReason(ts, &reason));
+  PetscCall(TSGetStepNumber(ts, &steps));
+  PetscCall(VecAXPY(p->U, -1, p->reference[OUTPUTS - 1]));
+  PetscCall(VecNorm(p->U, NORM_INFINITY, &error));
+  if (reason != TS_CONVERGED_TIME) error = p->worst = NAN;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%.4f\n", error, PetscMax(error, p->worst), steps, seconds));
+  PetscCall(End(p, &ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Program(void)
+{
+  Diffusion p = {.ratio = 10, .end = 0.02};
+
+  PetscFunctionBeginUser;
+  PetscCall(TSIMEXLMMInitializePackage());
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ratio", &p.ratio, NULL));
+  PetscCall(WithOptions("-ts_type rk -ts_rk_type 5dp -ts_atol 1e-11 -ts_rtol 0 -ts_dt 1e-7", Reference, &p));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error,worst,steps,seconds\n"));
+  PetscCall(ForEachRun(Measure, &p));
+  PetscCall(VecDestroy(&p.work));
+  for (PetscInt i = 0; i < OUTPUTS; i++) PetscCall(VecDestroy(&p.reference[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return ProgramMain(argc, argv, help, Program);
+}

@@ -1,0 +1,74 @@
+"""Running the programs and reading what they write, for the tests and the reports."""
+import array
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = (ROOT / os.environ.get("BUILD", "build")).resolve()
+LIBRARY = BUILD / "lib/libimexlmm.so"
+
+
+def launch(command: str, ranks: int = 1, timeout: float = 300, **options: Any) -> "subprocess.CompletedProcess[str]":
+    """The first word is a program of build/bin, or a path."""
+    program, *arguments = command.split()
+    words = [str(ROOT / "config/launch.sh"), str(ranks), program if "/" in program else str(BUILD / "bin" / program), *arguments]
+    return subprocess.run(words, capture_output=True, text=True, errors="replace", timeout=timeout, stdin=subprocess.DEVNULL, **options)
+
+
+def output(command: str, ranks: int = 1, **options: Any) -> str:
+    done = launch(command, ranks, **options)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed on {ranks} ranks:\n{done.stdout[-500:]}{done.stderr[:1500]}")
+    return done.stdout
+
+
+def summary(command: str, ranks: int = 1, **options: Any) -> dict[str, Any]:
+    """The `name = value` lines of a run that succeeds."""
+    values: dict[str, Any] = {}
+    for line in output(command, ranks, **options).splitlines():
+        name, found, value = line.partition(" = ")
+        if found:
+            try:
+                values[name] = float(value)
+            except ValueError:
+                values[name] = value
+    return values
+
+
+def read_vec(path: Path) -> "array.array[float]":
+    """A PETSc binary Vec, with indices of either size."""
+    data = path.read_bytes()
+    values = array.array("d", data[8 if int.from_bytes(data[4:8], "big") * 8 + 8 == len(data) else 12:])
+    if sys.byteorder == "little":
+        values.byteswap()
+    return values
+
+
+def distance(first: Path, second: Path) -> float:
+    a, b = read_vec(first), read_vec(second)
+    if len(a) != len(b) or not a or not abs(sum(a) + sum(b)) < float("inf"):
+        raise ValueError(f"{first} and {second} are not finite vectors of one size")
+    return max(abs(x - y) for x, y in zip(a, b))
+
+
+def published(name: str) -> dict[int, list[float]]:
+    """A table of the paper: for each step 2^-m, its entries by order."""
+    rows = [line.split(",") for line in (ROOT / f"tests/data/{name}.csv").read_text().splitlines()[1:]]
+    return {int(row[0]): [float(entry) for entry in row[1:]] for row in rows}
+
+
+def paper_run(name: str, order: int, m: int) -> str:
+    """The command of an entry in the paper's tables."""
+    program, delta, sigma = {"vardiff": ("vardiff -n 64 -exact_history", 0.1732, 2.69),
+                             "manufactured": ("porous -case manufactured -n 64 -exact_history", 0.19166, 13.8),
+                             "gaussian": ("porous -case gaussian", 0.794, 2.616)}[name]
+    return f"{program} -ts_imexlmm_order {order} -ts_imexlmm_delta {delta} -ts_imexlmm_sigma {sigma} -ts_dt {2.0**-m}"
+
+
+def toolchain() -> dict[str, str]:
+    """The environment in which pkg-config finds the PETSc of this build, without what an outer make has set."""
+    path = (BUILD / "config.mk").read_text().partition("DEP_PKG_CONFIG_PATH =")[2].strip()
+    return {**{name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MFLAGS", "BUILD")}, "PKG_CONFIG_PATH": path}

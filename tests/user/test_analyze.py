@@ -1,0 +1,72 @@
+import struct
+from pathlib import Path
+from xml.etree import ElementTree
+
+from checks import near, refused
+from support import output, summary
+
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+MINUS_ONE = BANNER + "3 3 3\n1 1 -1\n2 2 -1\n3 3 -1\n"
+TRIANGLE = BANNER + "3 3 5\n1 1 -0.2\n2 2 -2\n2 3 2\n3 2 -2\n3 3 -2\n"  # the paper's 3 x 3 example
+PAIR = "imexlmm-analyze -implicit A.mtx -full L.mtx"
+
+
+def write(full, implicit=MINUS_ONE):
+    Path("A.mtx").write_text(implicit)
+    Path("L.mtx").write_bytes(full if isinstance(full, bytes) else full.encode())
+
+
+def expect_triangle(run):
+    assert run["verdict"] == "sufficient"
+    for name, value in (("w_re_min", -2), ("w_re_max", -0.2), ("w_im_max", 2)):
+        near(run[name], value, 1e-6)
+
+
+def test_the_papers_example():
+    write(TRIANGLE)
+    for ranks in (1, 2, 3):
+        run = summary(f"{PAIR} -order 2 -gap 0", ranks)
+        expect_triangle(run)
+        near(run["delta"], 0.556, 0.006)
+    assert summary(f"{PAIR} -order 2 -delta 1")["verdict"] == "no-pair"
+
+
+def test_every_form_of_a_file_means_the_same():
+    for text in (TRIANGLE.replace("\n", "\r\n"), TRIANGLE.encode("utf-8-sig"), TRIANGLE.replace("\n", "\r\n").encode("utf-16"), TRIANGLE.upper()[1:-1],
+                 "  " + TRIANGLE.replace("\n", "\n\n"), TRIANGLE.replace("-0.2", "-.2"), TRIANGLE.replace("-0.2", "-2.0D-01"),
+                 TRIANGLE.replace("3 3 5\n1 1 -0.2", "3 3 6\n1 1 -0.7\n1 1 0.5"),
+                 "%%MatrixMarket matrix array real general\n3 3\n" + "\n".join("-0.2 0 0 0 -2 -2 0 2 -2".split()),
+                 struct.pack(">12i5d", 1211216, 3, 3, 5, 1, 2, 2, 0, 1, 2, 1, 2, -0.2, -2, 2, -2, -2)):
+        write(text)
+        expect_triangle(summary(PAIR, 2))
+
+
+def test_symmetric_and_skew_storage():
+    write("%%MatrixMarket matrix coordinate integer symmetric\n3 3 4\n1 1 -2\n2 1 1\n2 2 -2\n3 3 -2\n")
+    run = summary(PAIR)
+    near(run["w_re_min"], -3, 1e-6)
+    near(run["w_re_max"], -1, 1e-6)
+    write("%%MatrixMarket matrix coordinate real skew-symmetric\n3 3 1\n2 1 .45\n")
+    run = summary("imexlmm-analyze -implicit A.mtx -explicit L.mtx")
+    near(run["w_re_min"], -1, 1e-6)
+    near(run["w_im_max"], 0.45, 1e-6)
+
+
+def test_a_positive_a0_is_outside_the_theory():
+    write(TRIANGLE, MINUS_ONE.replace("-1", "1"))
+    assert summary(PAIR)["verdict"] == "outside-theory"
+
+
+def test_bad_files_are_named_with_their_line():
+    for text, where in ((TRIANGLE.replace("2 3 2", "2 3 x"), "5"), (TRIANGLE.replace("2 3 2", "2 3 nan"), "5"), (TRIANGLE.replace("2 3 2", "2 4 2"), "5"),
+                        (TRIANGLE.replace("3 3 5", "3 4 5"), "2"), (TRIANGLE[:-7], ""), ("", ""), (BANNER + "2 2 1\n1 1 -1\n", ""),
+                        (BANNER + "2000000000 2000000000 900000000000\n1 1 1\n", "2")):
+        write(text)
+        refused(PAIR, f"L.mtx:{where}" if where else "L.mtx")
+
+
+def test_file_names_stay_text_in_the_picture():
+    write(TRIANGLE)
+    Path("L.mtx").rename("<b>&.mtx")
+    output("imexlmm-analyze -implicit A.mtx -full <b>&.mtx -diagram d.svg")
+    assert "<b>&.mtx" in "".join(ElementTree.parse("d.svg").getroot().itertext())

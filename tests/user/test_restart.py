@@ -1,0 +1,43 @@
+"""Checkpoints across processes."""
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+from checks import refused
+from support import BUILD, distance, output
+
+PROGRAMS = ("porous -n 20 -ts_imexlmm_order 4 -ts_dt 0.01", "porous -n 20 -ts_imexlmm_order 5 -ts_atol 1e-9",
+            "channel -case random -nx 8 -ny 16 -nz 6 -gradient 1")
+
+
+def test_resuming_is_exact_on_the_same_ranks_and_to_rounding_on_others():
+    for program in PROGRAMS:
+        output(f"{program} -output whole.bin", 2)
+        for steps in (2, 50):
+            output(f"{program} -ts_max_steps {steps} -ts_max_time {0.1 if 'channel' in program else 1} -ts_imexlmm_checkpoint saved", 2)
+            for ranks in (2, 1 if steps == 2 else 3):
+                output(f"{program} -ts_imexlmm_resume saved -output resumed.bin", ranks)
+                assert distance(Path("whole.bin"), Path("resumed.bin")) <= (0 if ranks == 2 else 1e-11), (program, steps, ranks)
+
+
+def test_another_problem_is_refused():
+    output("porous -n 8 -ts_max_steps 3 -ts_imexlmm_checkpoint saved")
+    refused("porous -n 8 -gamma 2 -ts_imexlmm_resume saved", "gamma")
+    refused("porous -n 8 -ts_imexlmm_order 4 -ts_imexlmm_resume saved", "order")
+
+
+def test_a_kill_during_a_save_leaves_the_last_checkpoint():
+    program = "porous -n 32 -ts_dt 0.002"
+    output(f"{program} -output whole.bin")
+    name, *options = f"{program} -ts_imexlmm_checkpoint saved -ts_imexlmm_checkpoint_interval 1".split()
+    job = subprocess.Popen([BUILD / "bin" / name, *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while job.poll() is None:
+        if os.path.exists("saved") and os.path.exists("saved.partial"):
+            job.send_signal(signal.SIGSTOP)
+            time.sleep(0.05)
+            job.send_signal(signal.SIGKILL if os.path.exists("saved.partial") else signal.SIGCONT)
+    assert job.returncode == -signal.SIGKILL, "no save was caught in the act"
+    output(f"{program} -ts_imexlmm_resume saved -output resumed.bin")
+    assert distance(Path("whole.bin"), Path("resumed.bin")) == 0
