@@ -335,7 +335,7 @@ static PetscErrorCode GridG(DMDALocalInfo *grid, PETSC_UNUSED PetscReal t, void 
 static PetscErrorCode MultigridAndSubdomainsOnADMDA(void)
 {
   static const char *const solvers[] = {"", "-pc_type mg -pc_mg_levels 3", "-pc_type mg -pc_mg_levels 3 -pc_mg_galerkin",
-                                        "-snes_type fas -snes_fas_levels 3 -snes_atol 1e-8",
+                                        "-snes_type fas -snes_fas_levels 3 -fas_levels_snes_type newtonls -snes_atol 1e-10",
                                         "-snes_type nasm -da_overlap 3 -snes_nasm_type restrict -snes_max_it 200 -snes_atol 1e-8"};
 
   PetscFunctionBeginUser;

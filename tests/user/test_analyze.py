@@ -62,7 +62,7 @@ def test_bad_files_are_named_with_their_line():
                         (TRIANGLE.replace("3 3 5", "3 4 5"), "2"), (TRIANGLE[:-7], ""), ("", ""), (BANNER + "2 2 1\n1 1 -1\n", ""),
                         (BANNER + "2000000000 2000000000 900000000000\n1 1 1\n", "2")):
         write(text)
-        refused(PAIR, f"L.mtx:{where}" if where else "L.mtx")
+        refused(PAIR, f"L.mtx, line {where}" if where else "L.mtx")
 
 
 def test_file_names_stay_text_in_the_picture():
