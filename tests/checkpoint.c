@@ -236,4 +236,4 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
 }
 
 RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(AnyDamageIsRefused),
-          TEST(FormatVersionOneStillOpens), TEST(BinaryViewKeepsTheScheme))
+          TEST(FormatVersionOneStillOpens), TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))

@@ -380,4 +380,4 @@ static PetscErrorCode BadBoundsFromAFunctionAreRefused(void)
 RUN_TESTS(TEST(NobodyHasToGuessDelta), TEST(BoundsOrBothParametersSpareTheAnalysis), TEST(AGuaranteeThatCannotBeMetIsAnError),
           TEST(AutoIsAsAccurateAsAStableSbdf), TEST(StiffNonlinearDiffusionWithGrowth), TEST(ALongerStepIsAnalysedAgain),
           TEST(ChoosingAgainProtectsAGrowingRange), TEST(ChoosingAgainKeepsTheOrder), TEST(SweepsPayOnAWideSpectrum), TEST(BadBoundsFromAFunctionAreRefused),
-          TEST(BadOptionsAreRefused))
+          TEST_PETSC_LEAKS(BadOptionsAreRefused))

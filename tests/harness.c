@@ -103,17 +103,19 @@ PetscErrorCode ScratchPath(const char name[], char path[PETSC_MAX_PATH_LEN])
 /* -only NAME runs one test */
 int RunTests(int argc, char **argv, const Test tests[], size_t n)
 {
-  char only[128] = "";
-  int  failed    = 0;
+  char      only[128] = "";
+  int       failed    = 0;
+  PetscBool dump;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TSIMEXLMMInitializePackage());
   PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof(only), NULL));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-malloc_dump", &dump));
   for (size_t i = 0; i < n; i++) {
     PetscOptions options;
     const double start = MPI_Wtime();
 
-    if (only[0] && strcmp(only, tests[i].name) != 0) continue;
+    if ((only[0] && strcmp(only, tests[i].name) != 0) || (dump && tests[i].leaks)) continue;
     failures = 0;
     seed     = 1;
     PetscCall(PetscOptionsCreate(&options));

@@ -7,12 +7,11 @@
 typedef struct {
   const char *name;
   PetscErrorCode (*run)(void);
+  PetscBool leaks; /* within PETSc, so that -malloc_dump skips it */
 } Test;
 
-#define TEST(f) \
-  { \
-    #f, f \
-  }
+#define TEST(f)             ((Test){#f, f, PETSC_FALSE})
+#define TEST_PETSC_LEAKS(f) ((Test){#f, f, PETSC_TRUE})
 #define RUN_TESTS(...) \
   int main(int argc, char **argv) \
   { \

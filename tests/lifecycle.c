@@ -325,8 +325,9 @@ static PetscErrorCode BadTimesAreRefused(void)
     Model m;
 
     PetscCall(ModelCreateP(3, 1, &m));
-    PetscCall(SetOptions("-ts_exact_final_time stepover %s", ((const char *[]){"-ts_dt 0", "-ts_dt -0.1", "-ts_max_time nan -ts_max_steps 5"})[i]));
+    PetscCall(SetOptions("-ts_exact_final_time stepover %s", ((const char *[]){"-ts_dt 0", "-ts_dt -0.1", "-ts_max_steps 5"})[i]));
     PetscCall(ModelConfigure(&m, 0.1, 1));
+    if (i == 2) PetscCall(TSSetMaxTime(m.ts, NAN));
     EXPECT_ERROR(TSSolve(m.ts, m.U), i < 2 ? "positive" : "give numbers");
     PetscCall(ModelDestroy(&m));
   }

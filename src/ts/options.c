@@ -11,9 +11,11 @@ static PetscErrorCode RealOption(TS ts, IMEXLMMOptionItems PetscOptionsObject, c
   PetscBool given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsReal(name, text, man, value == IMEXLMM_BEST_P ? 1 : value, &value, &given));
+  PetscCall(PetscOptionsGetReal(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, name, &value, &given));
   if (given && check) PetscCall(check(PetscObjectComm((PetscObject)ts), value));
   if (given) PetscCall(set(ts, value));
+  /* For -help. Newer PETSc would refuse a NaN here, without naming the option. */
+  PetscCall(PetscOptionsReal(name, text, man, value == IMEXLMM_BEST_P ? 1 : value, &value, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -49,7 +49,7 @@ def test_error_control_needs_fewer_ffts_than_the_best_peer():
 def test_other_integrators_and_the_estimate_solve_the_same_problem():
     reference = summary("porous -n 16 -ts_type rk -ts_atol 1e-10 -ts_adapt_type basic -ts_dt 1e-4")["peak"]
     for options in ("-ts_type bdf", "-ts_type arkimex", "-estimate", ""):
-        near(summary(f"porous -n 16 -ts_dt 0.004 {options}", 2)["peak"], reference, 5e-5)
+        near(summary(f"porous -n 16 -ts_dt 0.004 -ts_adapt_type none {options}", 2)["peak"], reference, 5e-5)
 
 
 def test_a_small_wave_from_a_file_decays_at_the_linear_rate():
@@ -73,7 +73,7 @@ def test_snapshots_are_vtk_image_data():
 
 def test_petscs_own_reports_know_the_type():
     done = launch("porous -n 8 -ts_view -log_view -citations -ts_imexlmm_diagram d.svg")
-    assert all(text in done.stdout for text in ("type: imexlmm", "guarantee", "TSIMEXLMM", "1804.06900"))
+    assert all(text in done.stdout for text in ("type: imexlmm", "guarantee", "IMEXLMMSolve", "1804.06900"))
     assert ElementTree.parse("d.svg").getroot().tag.endswith("svg")
     listed = output("porous -n 4 -help")
     assert all(f"-ts_imexlmm_{name}" in listed for name in "order delta sigma p gap bounds stability retune diagram checkpoint resume".split())
