@@ -62,8 +62,9 @@ static PetscErrorCode CheckPair(MPI_Comm comm, int trial, int n, const PetscComp
   }
   DenseEigenvalues(n, X, w);
   for (int i = 0; i < n; i++) rightmost = fmax(rightmost, PetscRealPartComplex(w[i]));
-  EXPECT((verdict == IMEXLMM_NO_PAIR) == (rightmost >= 0) && verdict <= IMEXLMM_NO_PAIR, "trial %d: %s with an eigenvalue at %g", trial,
-         IMEXLMMVerdicts[verdict], (double)rightmost);
+  /* Right beside the imaginary axis, the delta that is needed may be below the smallest one that is searched */
+  EXPECT(((verdict == IMEXLMM_NO_PAIR) == (rightmost >= 0) || (rightmost < 0 && rightmost > -1e-4)) && verdict <= IMEXLMM_NO_PAIR,
+         "trial %d: %s with an eigenvalue at %g", trial, IMEXLMMVerdicts[verdict], (double)rightmost);
   for (int i = -8; i <= 12 && verdict == IMEXLMM_SUFFICIENT; i++) {
     const double radius = DenseAmplification(order, delta, sigma, pow(10, i / 2.0), n, a0, l);
 

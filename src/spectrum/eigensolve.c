@@ -103,6 +103,16 @@ static PetscErrorCode MatMult_Metric(Mat B, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(B, &run));
   PetscCall(ByHalves(run, MetricHalf, x, y));
+#if defined(PETSC_USE_COMPLEX)
+  /* SLEPc stops if x^H B x is not real to a few digits of rounding, which a stiff B loses in the product */
+  {
+    PetscScalar energy;
+    PetscReal   square;
+
+    PetscCall(VecDotNorm2(y, x, &energy, &square));
+    if (square > 0) PetscCall(VecAXPY(y, PetscCMPLX(0, -PetscImaginaryPart(energy) / square), x));
+  }
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -65,7 +65,7 @@ static PetscErrorCode CheckSymmetryAndSign(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ILU, the default on a block, may be indefinite where S is not; and no factorization suits a singular S */
+/* ILU, the default on a block, may be indefinite where S is not; no factorization suits a singular S; and ICC is not Hermitian */
 static PetscErrorCode KeepBlocksDefinite(KSP ksp, PC pc, PetscInt nnull)
 {
   KSP     *block;
@@ -76,7 +76,7 @@ static PetscErrorCode KeepBlocksDefinite(KSP ksp, PC pc, PetscInt nnull)
   PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &block));
   for (PetscInt i = 0; i < n; i++) {
     PetscCall(KSPGetPC(block[i], &pc));
-    PetscCall(PCSetType(pc, nnull ? PCSOR : PCICC));
+    PetscCall(PCSetType(pc, nnull || PetscDefined(USE_COMPLEX) ? PCSOR : PCICC));
     PetscCall(PCSetFromOptions(pc));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
