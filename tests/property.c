@@ -9,9 +9,9 @@ typedef struct {
 
 static PetscComplex Draw(void)
 {
-  const double re = Uniform(-1, 1), im = Uniform(-1, 1);
+  const double re = Uniform(-1, 1), im = Uniform(-1, 1) * PetscDefined(USE_COMPLEX);
 
-  return PetscCMPLX(re, PetscDefined(USE_COMPLEX) ? im : 0);
+  return PetscCMPLX(re, im);
 }
 
 /* A0 = -R R^H and L = -R (D + noise) R^H, where the noise decides how far from symmetric and definite it is */

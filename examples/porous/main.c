@@ -11,7 +11,7 @@ static const char *const cases[] = {"gaussian", "manufactured"};
 typedef struct {
   PetscInt  n;
   char      initial[PETSC_MAX_PATH_LEN];
-  PetscBool fromfile, exacthistory, estimate;
+  PetscBool fromfile, exacthistory, accuratestart, estimate;
 } Options;
 
 static PetscErrorCode ReadOptions(Porous *p, Options *o)
@@ -32,6 +32,7 @@ static PetscErrorCode ReadOptions(Porous *p, Options *o)
   PetscCall(
     PetscOptionsString("-initial", "The initial density: a PETSc binary Vec of n^3 values, x fastest", NULL, "", o->initial, sizeof(o->initial), &o->fromfile));
   PetscCall(PetscOptionsBool("-exact_history", "Start from exact past values (manufactured case)", NULL, PETSC_FALSE, &o->exacthistory, NULL));
+  PetscCall(PetscOptionsBool("-accurate_start", "Start from accurate values at the first steps", NULL, PETSC_FALSE, &o->accuratestart, NULL));
   PetscCall(PetscOptionsBool("-estimate", "Have SLEPc estimate the spectrum, in place of bounds from the grid", NULL, PETSC_FALSE, &o->estimate, NULL));
   PetscOptionsEnd();
   PetscCheck(p->gamma > -1 && p->gamma < PETSC_INFINITY, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
@@ -41,6 +42,7 @@ static PetscErrorCode ReadOptions(Porous *p, Options *o)
              "The manufactured case has its own initial density: drop -initial or -case");
   PetscCheck(!o->exacthistory || problem == CASE_MANUFACTURED, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
              "-exact_history needs an exact solution: add -case manufactured");
+  PetscCheck(!o->exacthistory || !o->accuratestart, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "There is only one start: drop -exact_history or -accurate_start");
   if (o->fromfile && !sized) {
     PetscInt length = 0;
 
@@ -68,6 +70,45 @@ static PetscErrorCode SetInitialState(Porous *p, const Options *o, TS ts, Vec U,
   PetscCall(VecDestroy(&values));
   snprintf(label, sizeof(label), "porous %s, n %ld, gamma %.17g, a %.17g", o->fromfile ? "from a file" : cases[p->problem], (long)o->n, p->gamma, p->a);
   PetscCall(TSIMEXLMMSetCheckpointLabel(ts, label));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes the first order - 1 steps with a second integrator, at a tight tolerance, and hands them over as past values */
+static PetscErrorCode StartAccurately(Porous *p, Split *split, TS ts, Vec U)
+{
+  Vec      *past;
+  PetscReal time, step, end;
+  PetscInt  order;
+  PetscBool ours;
+  TSAdapt   adapt;
+  TS        fine;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIMEXLMM, &ours));
+  PetscCheck(ours, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "-accurate_start is for -ts_type imexlmm: drop one of them");
+  PetscCall(TSIMEXLMMGetOrder(ts, &order));
+  PetscCall(TSGetTime(ts, &time));
+  PetscCall(TSGetTimeStep(ts, &step));
+  PetscCall(TSGetMaxTime(ts, &end));
+  PetscCheck(time + (PetscReal)(order - 1) * step < end, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "-accurate_start would pass the final time: shorten the step");
+  PetscCall(RunCreateTS(step, end, &fine));
+  PetscCall(PorousAttach(p, split, fine, U, PETSC_FALSE));
+  PetscCall(TSIMEXLMMSetOrder(fine, IMEXLMM_MAX_ORDER));
+  PetscCall(TSGetAdapt(fine, &adapt));
+  PetscCall(TSAdaptSetType(adapt, TSADAPTBASIC));
+  PetscCall(TSSetTolerances(fine, 1e-11, NULL, 1e-11, NULL));
+  PetscCall(TSSetErrorIfStepFails(fine, PETSC_TRUE));
+  PetscCall(TSSetTime(fine, time));
+  PetscCall(VecDuplicateVecs(U, order, &past));
+  for (PetscInt j = order - 2; j >= 0; j--) {
+    PetscCall(VecCopy(U, past[j]));
+    PetscCall(TSSetMaxTime(fine, time += step));
+    PetscCall(TSSolve(fine, U));
+  }
+  PetscCall(TSSetTime(ts, time));
+  PetscCall(TSIMEXLMMSetPastValues(ts, step, order - 1, past));
+  PetscCall(VecDestroyVecs(order, &past));
+  PetscCall(TSDestroy(&fine));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,6 +163,7 @@ static PetscErrorCode Program(void)
   PetscCall(RunConfigureTS(ts));
   PetscCall(SplitFitType(&split, ts));
   if (options.exacthistory) PetscCall(RunSetExactHistory(ts, U, PorousCaseState, &porous));
+  if (options.accuratestart) PetscCall(StartAccurately(&porous, &split, ts, U));
   PetscCall(RunSolve(&run, ts, U));
   PetscCall(Summarize(&porous, &run, ts));
   PetscCall(TSDestroy(&ts));

@@ -140,8 +140,8 @@ static PetscErrorCode Refine(IMEXLMMSpectrum sp, Range range)
 
 static void BuildPolygons(Range range)
 {
-  PetscReal reach[4] = {0, 0, 0, 0}; /* right, up, left, down; the second and last stay 0 for an interval */
-  PetscBool axis[MAX_SUPPORTS];
+  PetscReal reach[4]           = {0, 0, 0, 0}; /* right, up, left, down; the second and last stay 0 for an interval */
+  PetscBool axis[MAX_SUPPORTS] = {PETSC_FALSE};
 
   range->inner.n = range->outer.n = 0;
   for (PetscInt i = 0; i < range->n; i++) {

@@ -206,6 +206,7 @@ static PetscErrorCode Decide(TS ts, Linearization *lin, PetscReal dmin, PetscRea
   PetscFunctionBegin;
   if (dmax > 0) PetscCall(FromBounds(ts, dmin, dmax, choice));
   else if (BothGiven(lmm) && lmm->stability == TSIMEXLMM_STABILITY_AUTO) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
+  else if (!lin) SETERRQ(PETSC_COMM_SELF, PETSC_ERR_PLIB, "An analysis needs the linearization");
   else if (lmm->stability == TSIMEXLMM_STABILITY_STEP) PetscCall(ForStep(lin, PETSC_FALSE, choice));
   else {
     PetscCall(FromEstimate(lin, choice));

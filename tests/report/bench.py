@@ -54,9 +54,9 @@ def measure(program: str, runs: Runs) -> list[Result]:
         file.write("".join(f"{options}\n" for _, options in runs))
         file.flush()
         rows = csv.DictReader(output(f"{BUILD}/bench/{program} -runs {file.name}", timeout=3600).splitlines())
-    results = [{"method": method, "options": options, **{key: float(value) for key, value in row.items()}}
-               for (method, options), row in zip(runs, rows, strict=True)]
-    for result in results:
+    results: list[Result] = [{key: float(value) for key, value in row.items()} for row in rows]
+    for result, (method, options) in zip(results, runs, strict=True):
+        result.update(method=method, options=options)
         print(result)
     return [result for result in results if math.isfinite(result["error"])]
 
@@ -122,7 +122,7 @@ def channel() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         reference, file = Path(scratch) / "reference.bin", Path(scratch) / "run.bin"
         output(f"{flow} -ts_type bdf -ts_bdf_order 5 -snes_type ksponly -ksp_rtol 1e-8 -ts_adapt_type basic -ts_dt 1e-7 -ts_atol 1e-13 -output {reference}")
-        size = max(map(abs, read_vec(reference)))
+        size = max(abs(value) for value in read_vec(reference))
         for method, options in runs:
             try:
                 seconds = summary(f"{flow} {options} -output {file}")["seconds"]

@@ -44,7 +44,7 @@ def gaussian() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         files = {(r, m): Path(scratch) / f"{r}-{m}.bin" for m in range(FINEST, 1, -1) for r in (3, 2, 1)}
         with ThreadPoolExecutor(JOBS) as pool:
-            list(pool.map(lambda key: output(f"{paper_run('gaussian', *key)} -n 128 -output {files[key]}", timeout=7200), files))
+            list(pool.map(lambda key: output(f"{paper_run('gaussian', *key)} -n 128 -accurate_start -output {files[key]}", timeout=7200), files))
         gap = {(r, m): distance(files[r, m - 1], files[r, m]) for r, m in files if m > 2}
     table("paper.md", "gaussian", ["Step", "Order 1", "Order 2", "Order 3"],
           [[f"2^-{m}", *(f"{math.log2(gap[r, m - 1] / gap[r, m]):.2f} ({paper[m][r - 1]:.2f})" for r in (1, 2, 3))] for m in range(4, FINEST + 1)])

@@ -97,3 +97,11 @@ def test_bad_files_are_refused():
 
 def test_an_unstable_run_fails():
     refused("porous -n 32 -ts_imexlmm_delta 1 -ts_imexlmm_sigma 0.2 -ts_dt 0.01", "diverged")
+
+
+def test_the_gaussians_rates_at_the_papers_smallest_step():
+    """32^3 points resolve the Gaussian well enough to show the rates of 128^3."""
+    for order in (1, 2, 3):
+        for m in (10, 11, 12):
+            output(f"{paper_run('gaussian', order, m)} -n 32 -accurate_start -output {m}.bin")
+        near(math.log2(distance(Path("10.bin"), Path("11.bin")) / distance(Path("11.bin"), Path("12.bin"))), published("gaussian")[12][order - 1], 0.05)
