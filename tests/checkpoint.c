@@ -200,6 +200,7 @@ static PetscErrorCode FormatVersionOneStillOpens(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On the first rank alone, as a debug PETSc fails in a parallel binary TSView() of any type */
 static PetscErrorCode BinaryViewKeepsTheScheme(void)
 {
   char        path[PETSC_MAX_PATH_LEN];
@@ -212,11 +213,11 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
   PetscFunctionBeginUser;
   PetscCall(ScratchPath("view", path));
   PetscCall(SetOptions("-viewer_binary_skip_info -ts_type imexlmm -ts_imexlmm_order 4 -ts_imexlmm_delta 0.25"));
-  PetscCall(DMDACreate1d(PETSC_COMM_WORLD, DM_BOUNDARY_NONE, 8, 1, 1, NULL, &dm));
+  PetscCall(DMDACreate1d(PETSC_COMM_SELF, DM_BOUNDARY_NONE, 8, 1, 1, NULL, &dm));
   PetscCall(DMSetUp(dm));
-  for (int loading = 0; loading < 2; loading++) {
-    PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, loading ? FILE_MODE_READ : FILE_MODE_WRITE, &viewer));
-    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  for (int loading = 0; loading < 2 && Rank() == 0; loading++) {
+    PetscCall(PetscViewerBinaryOpen(PETSC_COMM_SELF, path, loading ? FILE_MODE_READ : FILE_MODE_WRITE, &viewer));
+    PetscCall(TSCreate(PETSC_COMM_SELF, &ts));
     if (loading) PetscCall(TSLoad(ts, viewer));
     else {
       PetscCall(TSSetDM(ts, dm));

@@ -142,12 +142,16 @@ static PetscErrorCode SolveDirectly(TS ts, PetscReal t, PetscReal shift, Vec B, 
 {
   Model *m = (Model *)ctx;
   KSP    ksp;
+  PC     pc;
 
   PetscFunctionBeginUser;
   PetscCall(ModelIJacobian(ts, t, m->U, NULL, shift, m->J, m->J, m));
   PetscCall(KSPCreate(m->comm, &ksp));
   PetscCall(KSPSetOperators(ksp, m->J, m->J));
-  PetscCall(KSPSetTolerances(ksp, 1e-14, 0, PETSC_DEFAULT, N));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCJACOBI)); /* a nested solver would overflow the 64 frames of a debug PETSc's call stack */
+  PetscCall(KSPSetType(ksp, KSPCG));
+  PetscCall(KSPSetTolerances(ksp, 1e-14, 0, PETSC_DEFAULT, 2 * N));
   PetscCall(KSPSolve(ksp, B, X));
   PetscCall(KSPDestroy(&ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -52,7 +52,7 @@ static PetscErrorCode MembershipAgreesWithTheRoots(void)
 
     PetscCall(IMEXLMMDiagramContains(trial % 5 + 1, delta, re, im, &contains));
     EXPECT(contains == (StiffRadius(trial % 5 + 1, delta, PetscCMPLX(re, im)) < 1), "order %d, delta %g, mu %g%+gi", trial % 5 + 1, delta, re, im);
-    inside += contains;
+    inside += contains ? 1 : 0;
   }
   EXPECT(inside > 1000 && inside < 4000, "%d points inside", inside);
   PetscFunctionReturn(PETSC_SUCCESS);

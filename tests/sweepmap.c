@@ -115,7 +115,7 @@ static PetscErrorCode StepTestAgreesWithTheRoots(void)
                                              (PetscComplex[]){PetscCMPLX(i % 2 ? bound.lo : 0, i % 4 < 2 ? bound.im : 0) * reach - lambda}));
     }
     EXPECT(claim ? worst < 1.003 : worst > 1.0005, "trial %d: called %s at radius %g", trial, claim ? "stable" : "unstable", worst);
-    stable += claim;
+    stable += claim ? 1 : 0;
   }
   EXPECT(stable > 100 && stable < 350, "%d of 400 were stable", stable);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,27 +54,22 @@ static PetscErrorCode Reference(void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A short run is repeated, and its best time counts */
 static PetscErrorCode Measure(void *ctx)
 {
-  Case     *c      = (Case *)ctx;
-  Medium   *medium = &c->medium;
-  double    best = PETSC_MAX_REAL, total = 0, seconds = 0;
+  Case     *c       = (Case *)ctx;
+  Medium   *medium  = &c->medium;
+  double    seconds = 0;
   PetscReal error;
   PetscBool arrived = PETSC_FALSE;
   long      ffts;
 
   PetscFunctionBeginUser;
-  for (int repeat = 0; repeat < 3 && total < 1.5; repeat++) {
-    PetscCall(Integrate(medium, &seconds, &arrived));
-    best = PetscMin(best, seconds);
-    total += seconds;
-  }
+  PetscCall(Integrate(medium, &seconds, &arrived));
   ffts = medium->porous.grid.ffts;
   PetscCall(PorousGetValues(&medium->porous, medium->U, medium->values));
   PetscCall(VecAXPY(medium->values, -1, c->exact));
   PetscCall(VecNorm(medium->values, NORM_INFINITY, &error));
-  printf("%.3e,%ld,%.4f\n", arrived ? error : NAN, ffts, best);
+  printf("%.3e,%ld,%.4f\n", arrived ? error : NAN, ffts, seconds);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

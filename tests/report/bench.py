@@ -24,16 +24,16 @@ def series(method: str, options: str, values: Sequence[object]) -> Runs:
 
 
 # The peers' settings are the cheapest of some 1800 runs that met each error, and their neighbours
-GAUSSIAN = (series("imexlmm", "-ts_imexlmm_order 5 -tolerance", [2e-2, 2e-3, 2e-4, 2e-5, 2e-6, 2e-7, 2e-8, 2e-9])
+GAUSSIAN = (series("imexlmm", "-ts_imexlmm_order 5 -tolerance", [5e-2, 2e-2, 2e-3, 4e-4, 2e-4, 2e-5, 2e-6, 2e-7, 3e-8, 2e-9])
             + series("imexlmm", "-ts_imexlmm_order 3 -steps", [16, 32])
             + series("TSBDF", f"-ts_bdf_order 3 {DIRECT} -steps", [20, 48, 96, 320])
-            + series("TSBDF", "-ts_bdf_order 5 -ksp_rtol 0.03 -first 1e-5 -tolerance", [2e-10, 1e-10])
-            + series("TSARKIMEX", "-ts_arkimex_type 4 -share 0.95", ["-steps 7", *(f"-tolerance {t}" for t in (1e-6, 5e-7, 2e-8, 2e-9, 1.5e-9))])
+            + series("TSBDF", "-ts_bdf_order 5 -ksp_rtol 0.03 -first 1e-5 -tolerance", [3e-10, 2e-10])
+            + series("TSARKIMEX", "-ts_arkimex_type 4 -share 0.95", ["-steps 7", *(f"-tolerance {t}" for t in (7e-7, 5e-7, 2e-8, 3e-9, 2e-9))])
             + series("TSROSW", f"{DIRECT} -ts_rosw_type", ["shamp4 -steps 6", "ra34pw2 -steps 64", "ra34pw2 -steps 256"])
             + series("CVODE", "-eplin 0.02 -tolerance", [1e-4, 2e-6, 1e-6, 5e-7, 1e-9])
             + series("CVODE", "-scaled -tolerance", [1e-4, 5e-7, 2e-9]))
-MANUFACTURED = (series("imexlmm", "-ts_imexlmm_order 4 -tolerance", [1e-1, 1e-2, 5e-3, 2e-3, 1e-3, 2e-4, 1e-4, 1e-5])
-                + series("imexlmm", "-ts_imexlmm_order 3 -tolerance", [1e-1, 1e-2, 1e-3])
+MANUFACTURED = (series("imexlmm", "-ts_imexlmm_order 4 -tolerance", [2e-2, 1e-2, 5e-3, 2e-3, 1e-3, 2e-4, 1e-4, 1e-5])
+                + series("imexlmm", "-ts_imexlmm_order 3 -tolerance", [2e-2, 1e-2, 1e-3])
                 + series("TSBDF", f"{NEWTON} -ts_bdf_order", ["2 -steps 3", "3 -steps 8"])
                 + series("TSBDF", "-ksp_rtol 0.003 -ts_bdf_order", ["4 -steps 10", "5 -steps 16"])
                 + series("TSROSW", "-ts_rosw_type rodas3 -ksp_rtol 0.03 -steps", [12, 14, 24])
@@ -45,7 +45,7 @@ DMDA = (series("imexlmm", f"{MULTIGRID} -ksp_type preonly -ts_imexlmm_order 4 -t
         + series("TSBDF", f"{MULTIGRID} -ksp_rtol 1e-2 -ts_bdf_order 3 -tolerance", TOLERANCES[:4])
         + series("TSBDF", f"{MULTIGRID} -ksp_rtol 1e-2 -ts_bdf_order 5 -tolerance", TOLERANCES)
         + series("TSARKIMEX", f"{MULTIGRID} -snes_type newtonls -snes_rtol 1e-4 -ksp_rtol 1e-2 -ts_arkimex_type 4 -tolerance", TOLERANCES[::2])
-        + series("TSROSW", f"{MULTIGRID} -ksp_rtol 1e-3 -tolerance", TOLERANCES[:3]))
+        + series("TSROSW", f"{MULTIGRID} -pc_mg_galerkin -ksp_rtol 1e-3 -tolerance", TOLERANCES[:3]))
 
 
 def measure(program: str, runs: Runs) -> list[Result]:
@@ -59,6 +59,13 @@ def measure(program: str, runs: Runs) -> list[Result]:
         result.update(method=method, options=options)
         print(result)
     return [result for result in results if math.isfinite(result["error"])]
+
+
+def measure_often(program: str, runs: Runs) -> list[Result]:
+    """Short runs suffer most from noise, so they take further turns, and each counts with its best time."""
+    results = measure(program, runs)
+    again = measure(program, [(r["method"], r["options"]) for r in results if r["seconds"] < 1] * 4)
+    return [{**r, "seconds": min(other["seconds"] for other in [r, *again] if other["options"] == r["options"])} for r in results]
 
 
 def cheapest(results: list[Result], method: str, cost: str, limit: float, error: str = "error") -> float:
@@ -91,7 +98,7 @@ def cells(results: list[Result], limit: float, methods: Sequence[str], error: st
 def porous() -> None:
     axes, rows = panels(2, 2), []
     for index, (name, flag, runs) in enumerate((("Gaussian", "", GAUSSIAN), ("Manufactured", "-manufactured", MANUFACTURED))):
-        results = measure(f"peers {flag}", runs)
+        results = measure_often(f"peers {flag}", runs)
         draw(axes[2 * index], results, "ffts", name)
         draw(axes[2 * index + 1], results, "seconds", name)
         rows += [[f"{name}, 1e-{digits}", *cells(results, 10.0**-digits, METHODS)] for digits in (4, 6, 8)]
