@@ -174,7 +174,7 @@ PetscErrorCode SplitFitType(Split *split, TS ts)
 
   PetscFunctionBeginUser;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &unsplit, TSIMEXLMM, TSEULER, TSRK, TSSSP, TSGLEE, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &imex, TSARKIMEX, TSEIMEX, TSMIMEX, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts, &imex, TSARKIMEX, TSEIMEX, TSMIMEX, TSROSW, ""));
   if (unsplit) PetscFunctionReturn(PETSC_SUCCESS);
   split->scale          = imex ? split->largest : 0;
   split->preconditioned = imex ? split->largest : split->typical;

@@ -122,9 +122,9 @@ def channel() -> None:
     steps = [0.1 / n for n in (10, 40, 160, 640)]
     runs = (series("imexlmm", "-ts_imexlmm_order 3 -ts_dt", [*steps, 0.1 / 2560])
             + series("imexlmm", "-ts_imexlmm_order 5 -ts_dt 1e-4 -ts_atol", [1e-4, 1e-6, 1e-8, 1e-10])
-            + series("TSBDF", "-snes_type ksponly -ksp_rtol 1e-4 -ts_bdf_order 4 -ts_adapt_type basic -ts_dt 1e-5 -ts_atol", [1e-4, 1e-6, 1e-8, 1e-10])
+            + series("TSBDF", "-snes_type ksponly -ksp_rtol 1e-4 -ts_bdf_order 4 -ts_adapt_type basic -ts_dt 1e-5 -ts_atol", [1e-6, 1e-8, 1e-9, 1e-11, 1e-12])
             + series("TSARKIMEX", "-snes_type ksponly -ksp_type preonly -ts_arkimex_type 4 -ts_adapt_type none -ts_dt", steps)
-            + series("TSROSW", "-ksp_rtol 1e-5 -ts_adapt_type none -ts_dt", steps[:3]))
+            + series("TSROSW", "-ksp_type preonly -ts_adapt_type none -ts_dt", steps))
     results = []
     with tempfile.TemporaryDirectory() as scratch:
         reference, file = Path(scratch) / "reference.bin", Path(scratch) / "run.bin"
@@ -148,16 +148,20 @@ def step() -> None:
 
 
 def scaling() -> None:
-    def milliseconds(ranks: int) -> float:
-        return float(output(f"{BUILD}/bench/step -n 128 -all 0", ranks).splitlines()[1].split(",")[2])
+    def milliseconds(ranks: int) -> tuple[float, float]:
+        """Of a step, and of a bare pair of FFTs."""
+        row = output(f"{BUILD}/bench/step -n 128 -all 0", ranks).splitlines()[1].split(",")
+        return float(row[2]), float(row[2]) / float(row[1])
 
     def channel_step(grid: str) -> float:
         run = summary(f"channel -case random {grid} -ts_imexlmm_delta 0.2 -ts_imexlmm_sigma 0.5 -ts_dt 1e-5 -ts_max_steps 60")
         return float(run["seconds"])
 
+    one, two = milliseconds(1), milliseconds(2)
     base = channel_step("-nx 64 -ny 128 -nz 64")
     table(PAGE, "scaling", ["Comparison", "Ratio"],
-          [["`porous` at 128³: speed on 2 ranks over speed on 1", f"{milliseconds(1) / milliseconds(2):.2f}"],
+          [["`porous` at 128³: speed on 2 ranks over speed on 1", f"{one[0] / two[0]:.2f}"],
+           ["The same for FFTW-MPI's transforms alone", f"{one[1] / two[1]:.2f}"],
            ["`channel`: time at 128 × 128 × 128 (4 times the points) over 64 × 128 × 64", f"{channel_step('-nx 128 -ny 128 -nz 128') / base:.1f}"],
            ["The same at 128 × 320 × 128 (10 times; N log N gives 11.7)", f"{channel_step('-nx 128 -ny 320 -nz 128') / base:.1f}"]])
 

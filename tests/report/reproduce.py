@@ -12,7 +12,7 @@ from page import main, panels, save, table
 from support import BUILD, LIBRARY, distance, output, paper_run, published, summary
 
 JOBS = int(os.environ.get("JOBS", os.cpu_count() or 1))
-FINEST = int(os.environ.get("FINEST", 12))  # the Gaussian table ends at the step 2^-FINEST
+FINEST = int(os.environ.get("FINEST", 11))  # the Gaussian table ends at the step 2^-FINEST
 
 
 def error_table(name: str) -> None:
