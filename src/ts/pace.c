@@ -24,7 +24,7 @@ static PetscReal Growth(const Pace *pace, PetscInt order, PetscBool controlled)
   const PetscBool        sweeps = (PetscBool)(pace->parameters.sweeps > 1);
   const PetscReal        gain   = pace->dmax > 0 && !sweeps ? pace->dmin / pace->parameters.sigma : 1;
 
-  if (controlled) return (sweeps ? swept : watched)[order - 1];
+  if (controlled) return sweeps ? swept[order - 1] : watched[order - 1];
   return fixed[order - 1] * PetscClipInterval(3 * gain, 0.5, 1);
 }
 
