@@ -14,10 +14,11 @@ LINK       = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^)
 USE_LIBRARY = -L$(BUILD)/lib -limexlmm -Wl,-rpath,'$$ORIGIN/../lib' $(DEP_LIBS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-LIBRARY_OBJECTS := $(call objects,src/scheme/*.c src/spectrum/*.c src/ts/*.c)
+# From the bottom: a folder calls only those before it
+LAYERS          := scheme vector spectrum history pace split choice ts
+LIBRARY_OBJECTS := $(call objects,$(LAYERS:%=src/%/*.c))
 COMMON_OBJECTS  := $(call objects,examples/common/*.c)
 POROUS_OBJECTS  := $(filter-out %/main.o,$(call objects,examples/porous/*.c)) $(COMMON_OBJECTS)
-CHANNEL_OBJECTS := $(filter-out %/main.o,$(call objects,examples/channel/*.c)) $(COMMON_OBJECTS)
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/config.mk config/build.mk
 	@mkdir -p $(@D)
@@ -37,7 +38,7 @@ $(TOOL): $(call objects,src/analyze/*.c)
 $(BUILD)/bin/first: $(BUILD)/obj/examples/first.o
 $(BUILD)/bin/vardiff: $(BUILD)/obj/examples/vardiff.o $(COMMON_OBJECTS)
 $(BUILD)/bin/porous: $(BUILD)/obj/examples/porous/main.o $(POROUS_OBJECTS)
-$(BUILD)/bin/channel: $(BUILD)/obj/examples/channel/main.o $(CHANNEL_OBJECTS)
+$(BUILD)/bin/channel: $(call objects,examples/channel/*.c) $(COMMON_OBJECTS)
 
 $(TOOL) $(EXAMPLES): $(LIBRARY)
 	@mkdir -p $(@D)

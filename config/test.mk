@@ -1,25 +1,25 @@
 # Tests, linters, benchmarks and the paper's results.
 
-TEST_NAMES := $(filter-out harness%,$(basename $(notdir $(wildcard tests/*.c))))
-TESTS      := $(TEST_NAMES:%=$(BUILD)/tests/%)
+TEST_NAMES := $(basename $(wildcard $(LAYERS:%=tests/%/*.c)))
+TESTS      := $(TEST_NAMES:%=$(BUILD)/%)
 BENCHMARKS := $(addprefix $(BUILD)/bench/,step peers spectrum dmda)
 C_FILES     = $(shell find include src examples tests -name '*.[ch]')
 SCRIPTS     = .ci/run $(shell find config examples tests -name '*.sh')
 # Packages install their modules for the system's Python, which need not be first on the PATH
 PYTHON     ?= $(firstword $(wildcard /usr/bin/python3) python3)
-export PYTHON
+export PYTHON TEST_NAMES
 check bench reproduce: export PYTHONPATH := $(CURDIR)/tests$(if $(PYTHONPATH),:$(PYTHONPATH))
 export PYTHONDONTWRITEBYTECODE = 1
 
-.PHONY: check check-library tests benchmarks lint format bench reproduce
+.PHONY: check check-library tests benchmarks lint format matplotlib bench reproduce
 
-$(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/harness*.c) $(LIBRARY)
+$(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/harness/*.c) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK $@"
-	@$(LINK) $(LAPACK_LIBS) $(USE_LIBRARY)
+	@$(LINK) $(LAPACK_LIBS) $(USE_LIBRARY) -Wl,-rpath,'$$ORIGIN/../../lib'
 
-# The one test that reaches below the public interface
-$(BUILD)/tests/sweepmap: $(call objects,src/scheme/*.c)
+# The tests of the lowest folders reach below the public interface
+$(filter $(addprefix $(BUILD)/tests/,scheme/% vector/% history/% pace/%),$(TESTS)): $(call objects,src/scheme/*.c src/vector/*.c src/history/*.c src/pace/*.c)
 
 ifneq ($(HAVE_CVODE),)
 $(BUILD)/obj/tests/bench/cvode.o: CPPFLAGS += -DHAVE_CVODE
@@ -54,10 +54,11 @@ lint:
 	  -std=gnu11 -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(if $(HAVE_CVODE),-DHAVE_CVODE) \
 	  $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show))) 2>&1 | { ! grep -v 'warnings generated'; }
 
-bench: benchmarks
+matplotlib:
 	@$(PYTHON) -c "import matplotlib" 2>/dev/null || config/packages.sh python3-matplotlib
+
+bench: benchmarks matplotlib
 	$(PYTHON) tests/report/bench.py $(PARTS)
 
-reproduce: all $(BUILD)/tests/channelrange
-	@$(PYTHON) -c "import matplotlib" 2>/dev/null || config/packages.sh python3-matplotlib
+reproduce: all $(BUILD)/tests/spectrum/channelrange matplotlib
 	$(PYTHON) tests/report/reproduce.py $(PARTS)

@@ -26,13 +26,9 @@ count() {
 }
 
 for ranks in ${RANKS:-1 2 3}; do
-  for source in tests/*.c; do
-    test=$(basename "$source" .c)
+  for test in ${TEST_NAMES:?run this through make check}; do
     # shellcheck disable=SC2086 # the options are meant to be split
-    case $test in
-      harness*) ;;
-      *) count "$test on $ranks" config/launch.sh "$ranks" "$build/tests/$test" ${TEST_OPTIONS:-} ;;
-    esac
+    count "${test#tests/} on $ranks" config/launch.sh "$ranks" "$build/$test" ${TEST_OPTIONS:-}
   done
 done
 if [ "${1:-}" != library ]; then

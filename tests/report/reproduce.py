@@ -76,7 +76,7 @@ def diagrams() -> None:
 
 
 def channel() -> None:
-    lines = output(f"{BUILD}/tests/channelrange -only MaximumFallsWithTheWaveNumber").splitlines()
+    lines = output(f"{BUILD}/tests/spectrum/channelrange -only MaximumFallsWithTheWaveNumber").splitlines()
     found = {(int(n), float(xi)): float(w) for _, n, xi, w in (line.split() for line in lines if line.startswith("wmax"))}
     axes, = panels(1)
     for size, style in ((64, "--"), (256, "-")):

@@ -1,5 +1,5 @@
 /* The choice of delta and sigma by the TS: the recipes, the three guarantees, choosing again, and sweeps. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 typedef struct {
   PetscReal          delta, sigma;

@@ -1,6 +1,6 @@
 /* The rest of TS: events, failures, callbacks that change the solution, repeated solves, output times and communicators. */
-#include "harness.h"
-#include "../src/compat.h"
+#include "../harness/harness.h"
+#include "../../src/compat.h"
 
 static TSConvergedReason Reason(TS ts)
 {

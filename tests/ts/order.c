@@ -1,5 +1,5 @@
 /* Accuracy and stability of the stepping itself: the recurrence, the start, unequal steps, final times and dense output. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 static const double exacthistory[2][5] = {{6.8e-3, 7.7e-5, 9.1e-7, 1.1e-8, 1.3e-10}, {1.6e-2, 3.7e-4, 8.5e-6, 2.0e-7, 4.9e-9}};
 

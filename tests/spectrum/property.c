@@ -1,5 +1,5 @@
 /* Random non-commuting pairs: the outer polygon holds the dense W_p, and a sufficient verdict means a stable recurrence. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 #define LARGEST 7
 

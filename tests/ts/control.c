@@ -1,5 +1,5 @@
 /* Error control. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 /* u' = -d lambda u + 10 cos t for d from 1 to 7 and lambda from 1 to 1000, from u = 1 */
 static PetscErrorCode CreateForced(Model *m)

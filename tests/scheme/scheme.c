@@ -1,5 +1,5 @@
 /* Coefficients, the diagram and the recipes, against the paper and against polynomial roots. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 static PetscErrorCode CoefficientsAreThoseOfTheAppendix(void)
 {

@@ -1,5 +1,5 @@
 /* The kinds of problem that TSBDF and TSARKIMEX take, against exact solutions or TSBDF at a much smaller step. */
-#include "harness.h"
+#include "../harness/harness.h"
 #include <petscdmda.h>
 
 #define N 20

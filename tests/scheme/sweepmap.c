@@ -1,6 +1,6 @@
 /* The parts of the scheme that have no proof, mapped against dense eigenvalues: sweeps, and stability at one step size. */
-#include "harness.h"
-#include "../src/scheme/schemeimpl.h"
+#include "../harness/harness.h"
+#include "../../src/scheme/schemeimpl.h"
 
 #define STATE (2 * IMEXLMM_MAX_ORDER + 1)
 

@@ -1,5 +1,5 @@
 /* The analysis on the paper's examples, on shells and null spaces, and each of its verdicts. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 typedef struct {
   IMEXLMMVerdict verdict;

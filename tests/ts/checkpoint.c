@@ -1,5 +1,5 @@
-/* Checkpoints within one process; tests/restart.sh resumes in new ones and on other ranks. */
-#include "harness.h"
+/* Checkpoints within one process; tests/user/test_restart.py resumes in new ones and on other ranks. */
+#include "../harness/harness.h"
 #include <petscdmda.h>
 #include <sys/stat.h>
 #include <unistd.h>

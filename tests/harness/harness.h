@@ -40,7 +40,7 @@ int            Rank(void);
 int            Ranks(void);
 double         Uniform(double, double); /* seeded anew for each test, and the same on every rank */
 
-/* harnessdense.c: answers that owe nothing to the library. Matrices are complex, by columns. */
+/* dense.c: answers that owe nothing to the library. Matrices are complex, by columns. */
 void           DenseEigenvalues(int, const PetscComplex[], PetscComplex[]);
 void           DenseHermitianPower(int, const PetscComplex[], double, PetscComplex[]);
 void           DenseProduct(int, const PetscComplex[], const PetscComplex[], PetscComplex[]);
@@ -51,7 +51,7 @@ double         DenseAmplification(PetscInt, double, double, double, int, const P
 PetscErrorCode DenseToMat(MPI_Comm, int, const PetscComplex[], Mat *);
 double         PointsSupport(const IMEXLMMPoints *, double);
 
-/* harnessmodel.c: F = mass u' - A0 u + cubic u^3 and G = B u + forcing cos t, with uniform initial data unless set */
+/* model.c: F = mass u' - A0 u + cubic u^3 and G = B u + forcing cos t, with uniform initial data unless set */
 typedef struct {
   MPI_Comm  comm;
   Mat       A0, B, J;

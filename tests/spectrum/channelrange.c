@@ -1,5 +1,5 @@
 /* The numerical ranges of the paper's channel matrices, built here from its formulas. make reproduce plots what it prints. */
-#include "harness.h"
+#include "../harness/harness.h"
 
 /* The largest real part of W_p(A0, Q) = 1 + W_p(A0, A0 + Q); p may be IMEXLMM_BEST_P */
 static PetscErrorCode Largest(PetscInt n, double xi, PetscReal *p, PetscReal *largest, PetscReal *delta)
