@@ -10,30 +10,16 @@
 
 typedef PetscErrorCode HalfFn(Eigensolve *, Vec[], Vec[], PetscInt);
 
-/* Calls f for each half of y, with the halves of x and y as vectors of the operators' own layout */
+/* Calls f for each half of y, with the halves of x and y as vectors of the operators' own kind */
 static PetscErrorCode ByHalves(Eigensolve *run, HalfFn *f, Vec X, Vec Y)
 {
-  const PetscScalar *x;
-  PetscScalar       *y;
-  PetscInt           n;
+  PetscInt n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(run->in[0], &n));
-  PetscCall(VecGetArrayRead(X, &x));
-  for (PetscInt h = 0; h < run->halves; h++) {
-    PetscCall(VecGetArrayWrite(run->in[h], &y));
-    if (n) PetscCall(PetscArraycpy(y, x + h * n, n));
-    PetscCall(VecRestoreArrayWrite(run->in[h], &y));
-  }
-  PetscCall(VecRestoreArrayRead(X, &x));
+  for (PetscInt h = 0; h < run->halves; h++) PetscCall(VectorTransfer(run->in[h], SCATTER_REVERSE, X, h * n));
   for (PetscInt h = 0; h < run->halves; h++) PetscCall(f(run, run->in, run->out, h));
-  PetscCall(VecGetArrayWrite(Y, &y));
-  for (PetscInt h = 0; h < run->halves; h++) {
-    PetscCall(VecGetArrayRead(run->out[h], &x));
-    if (n) PetscCall(PetscArraycpy(y + h * n, x, n));
-    PetscCall(VecRestoreArrayRead(run->out[h], &x));
-  }
-  PetscCall(VecRestoreArrayWrite(Y, &y));
+  for (PetscInt h = 0; h < run->halves; h++) PetscCall(VectorTransfer(run->out[h], SCATTER_FORWARD, Y, h * n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -232,16 +218,16 @@ static PetscErrorCode SetSpaces(Eigensolve *run, Mat A, Vec guess)
 
 static PetscErrorCode SetOperators(Eigensolve *run, Mat *A)
 {
-  IMEXLMMSpectrum sp   = run->sp;
-  MPI_Comm        comm = PetscObjectComm((PetscObject)sp);
-  Mat             B    = NULL;
-  PetscInt        n;
+  IMEXLMMSpectrum sp = run->sp;
+  Mat             B  = NULL;
+  Vec             flat;
+  BV              basis;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(sp->work[0], &n));
-  n *= run->halves;
-  PetscCall(MatCreateShell(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, run, A));
-  PetscCall(MatShellSetOperation(*A, MATOP_MULT, IMEXLMM_MATOP(MatMult_Operator)));
+  PetscCall(VectorCreateFlat(sp->work[0], run->halves, &flat));
+  PetscCall(VectorCreateShell(flat, run, MatMult_Operator, A));
+  PetscCall(EPSGetBV(run->eps, &basis));
+  PetscCall(SpectrumFitBasis(sp, flat, basis));
   if (run->p == 1) {
     ST  st;
     KSP ksp;
@@ -249,8 +235,7 @@ static PetscErrorCode SetOperators(Eigensolve *run, Mat *A)
 
     /* SLEPc multiplies the start vector of a pencil by its operator, which must not wipe out the end near 0 */
     run->shift = run->hermitian || PetscCosReal(run->angle) >= 0 ? 3 * sp->radius : -3 * sp->radius;
-    PetscCall(MatCreateShell(comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, run, &B));
-    PetscCall(MatShellSetOperation(B, MATOP_MULT, IMEXLMM_MATOP(MatMult_Metric)));
+    PetscCall(VectorCreateShell(flat, run, MatMult_Metric, &B));
     PetscCall(EPSGetST(run->eps, &st));
     PetscCall(STGetKSP(st, &ksp));
     PetscCall(KSPSetType(ksp, KSPPREONLY));
@@ -263,6 +248,7 @@ static PetscErrorCode SetOperators(Eigensolve *run, Mat *A)
   PetscCall(EPSSetOperators(run->eps, *A, B));
   PetscCall(EPSSetProblemType(run->eps, !run->hermitian ? EPS_PGNHEP : run->p == 1 ? EPS_GHEP : EPS_HEP));
   PetscCall(MatDestroy(&B));
+  PetscCall(VecDestroy(&flat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

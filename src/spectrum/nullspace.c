@@ -59,20 +59,16 @@ static PetscErrorCode TakeNamed(IMEXLMMSpectrum sp, MatNullSpace named)
 /* Periodic and Neumann problems seldom declare their null space, since shift - A0 has none */
 static PetscErrorCode TryConstants(IMEXLMMSpectrum sp)
 {
-  PetscInt  fields, first, last;
+  PetscInt  fields;
   PetscBool taken;
 
   PetscFunctionBegin;
-  PetscCall(MatGetBlockSize(sp->A0, &fields));
+  PetscCall(VecGetBlockSize(sp->work[0], &fields));
   if (fields < 1 || fields > MAX_FIELDS) fields = 1;
   PetscCall(PetscMalloc1(fields, &sp->null));
-  PetscCall(VecGetOwnershipRange(sp->work[0], &first, &last));
   for (PetscInt field = 0; field < fields; field++) {
-    PetscScalar *z;
-
-    PetscCall(VecGetArrayWrite(sp->work[0], &z));
-    for (PetscInt i = first; i < last; i++) z[i - first] = i % fields == field ? 1 : 0;
-    PetscCall(VecRestoreArrayWrite(sp->work[0], &z));
+    PetscCall(VecSet(sp->work[0], fields > 1 ? 0 : 1));
+    if (fields > 1) PetscCall(VecStrideSet(sp->work[0], field, 1));
     PetscCall(Offer(sp, sp->work[0], &taken));
   }
   if (fields > 1 && !sp->nnull) {
@@ -105,7 +101,7 @@ PetscErrorCode SpectrumCheckNullSpace(IMEXLMMSpectrum sp)
 
   PetscFunctionBegin;
   if (!sp->nnull) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(IMEXLMMVecSetNoise(x, 0));
+  PetscCall(VectorSetNoise(x, 0));
   PetscCall(VecNormalize(x, NULL));
   PetscCall(MatMult(sp->L, x, y));
   PetscCall(VecNorm(y, NORM_2, &size));

@@ -11,7 +11,7 @@ PetscErrorCode SpectrumProject(IMEXLMMSpectrum sp, Vec x)
 PetscErrorCode SpectrumNoise(IMEXLMMSpectrum sp, PetscInt seed, Vec x)
 {
   PetscFunctionBegin;
-  PetscCall(IMEXLMMVecSetNoise(x, seed));
+  PetscCall(VectorSetNoise(x, seed));
   PetscCall(SpectrumProject(sp, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -69,20 +69,25 @@ PetscErrorCode SpectrumCopyNegated(Mat A, Mat *S)
 /* S is our own, so that its sign and null space can be set without touching the caller's matrix */
 PetscErrorCode SpectrumCreateOperators(IMEXLMMSpectrum sp)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)sp);
-  PetscInt n;
-
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(sp->A0, &n, NULL));
-  PetscCall(SpectrumCopyNegated(sp->A0, &sp->S));
-  if (!sp->S) {
-    PetscCall(MatCreateShell(comm, n, n, sp->N, sp->N, sp, &sp->S));
-    PetscCall(MatShellSetOperation(sp->S, MATOP_MULT, IMEXLMM_MATOP(MatMult_Negated)));
-  }
-  PetscCall(MatCreateShell(comm, n, n, sp->N, sp->N, sp, &sp->metric));
-  PetscCall(MatShellSetOperation(sp->metric, MATOP_MULT, IMEXLMM_MATOP(MatMult_Metric)));
-  PetscCall(MatSetOption(sp->metric, MAT_HERMITIAN, PETSC_TRUE));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(sp->work); i++) PetscCall(MatCreateVecs(sp->A0, &sp->work[i], NULL));
+  PetscCall(SpectrumCopyNegated(sp->A0, &sp->S));
+  if (!sp->S) PetscCall(VectorCreateShell(sp->work[0], sp, MatMult_Negated, &sp->S));
+  PetscCall(VectorCreateShell(sp->work[0], sp, MatMult_Metric, &sp->metric));
+  PetscCall(MatSetOption(sp->metric, MAT_HERMITIAN, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* SLEPc's usual basis is one array. For any other vector it has a type, and a variant that only an option selects, that use Vec operations alone. */
+PetscErrorCode SpectrumFitBasis(IMEXLMMSpectrum sp, Vec like, BV basis)
+{
+  PetscFunctionBegin;
+  if (VectorIsHost(like)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!sp->basisoptions) PetscCall(PetscOptionsCreate(&sp->basisoptions));
+  PetscCall(PetscOptionsSetValue(sp->basisoptions, "-bv_vecs_vmip", "1"));
+  PetscCall(PetscObjectSetOptions((PetscObject)basis, sp->basisoptions));
+  PetscCall(BVSetOptionsPrefix(basis, NULL));
+  PetscCall(BVSetType(basis, BVVECS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

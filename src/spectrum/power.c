@@ -10,12 +10,15 @@ static PetscErrorCode CreatePower(IMEXLMMSpectrum sp, PetscReal power, PetscInt 
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)sp);
   FN       composed, logarithm, exponential;
+  BV       vectors;
   PetscInt given;
 
   PetscFunctionBegin;
   PetscCall(MFNCreate(comm, mfn));
   PetscCall(SpectrumAdopt(sp, (PetscObject)*mfn));
   PetscCall(MFNSetOperator(*mfn, sp->metric));
+  PetscCall(MFNGetBV(*mfn, &vectors));
+  PetscCall(SpectrumFitBasis(sp, sp->work[0], vectors));
   PetscCall(FNCreate(comm, &logarithm));
   PetscCall(FNSetType(logarithm, FNLOG));
   PetscCall(FNSetScale(logarithm, 1 / sp->norm, 1));

@@ -31,8 +31,8 @@ static PetscErrorCode CheckSymmetryAndSign(IMEXLMMSpectrum sp)
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(x, &sy));
-  PetscCall(IMEXLMMVecSetNoise(x, 1));
-  PetscCall(IMEXLMMVecSetNoise(y, 2));
+  PetscCall(VectorSetNoise(x, 1));
+  PetscCall(VectorSetNoise(y, 2));
   PetscCall(MatMult(sp->S, x, sx));
   PetscCall(MatMult(sp->S, y, sy));
   PetscCall(VecNorm(x, NORM_2, &length));

@@ -156,6 +156,7 @@ PetscErrorCode IMEXLMMSpectrumDestroy(IMEXLMMSpectrum *sp)
     PetscCall(IMEXLMMSpectrumReset(*sp));
     PetscCall(MatNullSpaceDestroy(&(*sp)->given));
     PetscCall(KSPDestroy(&(*sp)->ksp));
+    if ((*sp)->basisoptions) PetscCall(PetscOptionsDestroy(&(*sp)->basisoptions));
     PetscCall(PetscHeaderDestroy(sp));
   }
   *sp = NULL;

@@ -5,7 +5,7 @@
 #include <imexlmmspectrum.h>
 #include <slepcmfn.h>
 #include "../scheme/schemeimpl.h"
-#include "noise.h"
+#include "../vector/vector.h"
 
 #define MAX_SUPPORTS      128
 #define MAX_POINTS        (2 * MAX_SUPPORTS + 8)
@@ -49,6 +49,7 @@ struct _p_IMEXLMMSpectrum {
   Vec          guess;
   PetscReal    tolerance; /* or PETSC_DECIDE */
   KSP          ksp;
+  PetscOptions basisoptions;
   PetscBool    defaultpc; /* the preconditioner is our choice, to be made again for new operators */
 
   /* What follows belongs to the present operators */
@@ -88,6 +89,7 @@ PETSC_INTERN PetscErrorCode SpectrumAsymmetry(Vec, Vec, Vec, Vec, PetscReal *);
 
 PETSC_INTERN PetscErrorCode SpectrumCopyNegated(Mat, Mat *);
 PETSC_INTERN PetscErrorCode SpectrumCreateOperators(IMEXLMMSpectrum);
+PETSC_INTERN PetscErrorCode SpectrumFitBasis(IMEXLMMSpectrum, Vec, BV);
 PETSC_INTERN PetscErrorCode SpectrumProject(IMEXLMMSpectrum, Vec);
 PETSC_INTERN PetscErrorCode SpectrumNoise(IMEXLMMSpectrum, PetscInt, Vec);
 PETSC_INTERN PetscErrorCode SpectrumSolve(IMEXLMMSpectrum, Vec, Vec);

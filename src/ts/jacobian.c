@@ -112,7 +112,7 @@ static PetscErrorCode ReuseIfUnchanged(TS ts, SNES snes, Mat P, PetscBool samesh
   if (!sameshift) stage->fingerprint = 0;
   if (!sameshift || !stored || lag != 1 || stage->changes >= GIVE_UP) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DMGetGlobalVector(ts->dm, &Y));
-  PetscCall(IMEXLMMVecSetNoise(X, 0));
+  PetscCall(VectorSetNoise(X, 0));
   PetscCall(MatMult(P, X, Y));
   PetscCall(KernelFingerprint(Y, &fingerprint));
   PetscCall(KernelMaxNorm(Y, &found[1]));

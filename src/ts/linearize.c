@@ -77,7 +77,7 @@ static PetscErrorCode VerifyOrDifference(Linearization *lin, PetscErrorCode (*f)
   PetscFunctionBegin;
   PetscCall(CreateDifference(lin, f, &D));
   if (*J) {
-    PetscCall(IMEXLMMVecSetNoise(lin->x, 0));
+    PetscCall(VectorSetNoise(lin->x, 0));
     PetscCall(MatMult(D, lin->x, lin->y));
     PetscCall(MatMult(*J, lin->x, lin->w));
     PetscCall(VecAXPY(lin->w, -1, lin->y));

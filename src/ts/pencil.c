@@ -122,7 +122,7 @@ static PetscErrorCode AreConstraintsClosed(Linearization *lin, Vec part, PetscBo
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(part, &N));
-  PetscCall(IMEXLMMVecSetNoise(part, 0));
+  PetscCall(VectorSetNoise(part, 0));
   PetscCall(Expand(lin, part, lin->x));
   PetscCall(MatMult(lin->A0, lin->x, lin->y));
   PetscCall(VecCopy(lin->y, lin->w));
@@ -189,7 +189,7 @@ PetscErrorCode LinearizationPose(Linearization *lin, PetscReal shift, PetscReal 
     PetscScalar below, above;
 
     PetscCall(VecDuplicate(part, &image));
-    PetscCall(IMEXLMMVecSetNoise(part, 0));
+    PetscCall(VectorSetNoise(part, 0));
     PetscCall(MatMult(A0, part, image));
     PetscCall(VecDot(image, part, &below));
     PetscCall(MatMult(L, part, image));

@@ -98,7 +98,7 @@ static PetscErrorCode ProbeMass(TS ts, PetscReal t, Vec U)
   PetscCall(VecZeroEntries(V));
   PetscCall(ProblemImplicit(ts, t, U, V, F0));
   PetscCall(VecNorm(F0, NORM_INFINITY, &size));
-  PetscCall(IMEXLMMVecSetNoise(V, 0));
+  PetscCall(VectorSetNoise(V, 0));
   PetscCall(VecScale(V, MASS_PROBE * (size > 0 && size < PetscSqrtReal(PETSC_MAX_REAL) ? size : 1)));
   PetscCall(ProblemImplicit(ts, t, U, V, F));
   PetscCall(VecGetLocalSize(U, &n));
@@ -136,7 +136,7 @@ static PetscErrorCode ProbeConstraints(TS ts, PetscReal t, Vec U)
 
   PetscFunctionBegin;
   PetscCall(VecNorm(U, NORM_INFINITY, &size));
-  PetscCall(IMEXLMMVecSetNoise(X, 1));
+  PetscCall(VectorSetNoise(X, 1));
   PetscCall(VecAbs(X)); /* upwards, for states that must not be negative */
   PetscCall(VecAYPX(X, STATE_PROBE * (size > 0 ? size : 1), U));
   PetscCall(VecDuplicate(U, &B));

@@ -10,7 +10,7 @@
 #include <petscdm.h>
 #include <petsc/private/tsimpl.h>
 #include "../scheme/schemeimpl.h"
-#include "../spectrum/noise.h"
+#include "../vector/vector.h"
 
 #define LABEL_LENGTH 128
 

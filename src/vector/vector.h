@@ -1,0 +1,47 @@
+/* What the other folders need of a Vec beyond PETSc's operations. Only a plain host vector has its array taken in a step. */
+#ifndef IMEXLMM_VECTOR_H
+#define IMEXLMM_VECTOR_H
+
+#include <petscmat.h>
+#include <stdint.h>
+#include "../compat.h"
+
+#define SCRATCH_VECTORS 12
+
+/* Vectors of the application's own kind, made on demand. Whoever borrows one gives it back before returning. */
+typedef struct {
+  Vec       like, vector[SCRATCH_VECTORS];
+  PetscBool lent[SCRATCH_VECTORS];
+} Scratch;
+
+static inline uint64_t IMEXLMMBits(double value)
+{
+  const union {
+    double   value;
+    uint64_t bits;
+  } both = {value};
+
+  return both.bits;
+}
+
+/* noise.c */
+PETSC_INTERN uint64_t       IMEXLMMHash(uint64_t);
+PETSC_INTERN PetscErrorCode VectorSetNoise(Vec, PetscInt);
+PETSC_INTERN PetscErrorCode VectorFingerprint(Vec, uint64_t *);
+
+/* kind.c */
+PETSC_INTERN PetscBool      VectorIsHost(Vec);
+PETSC_INTERN PetscErrorCode VectorCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
+PETSC_INTERN PetscErrorCode VectorCreateFlat(Vec, PetscInt, Vec *);
+PETSC_INTERN PetscErrorCode VectorTransfer(Vec, ScatterMode, Vec, PetscInt);
+PETSC_INTERN PetscErrorCode VectorTouch(Vec);
+
+/* scratch.c */
+PETSC_INTERN PetscErrorCode ScratchSetUp(Scratch *, Vec);
+PETSC_INTERN PetscErrorCode ScratchGet(Scratch *, Vec *);
+PETSC_INTERN PetscErrorCode ScratchRestore(Scratch *, Vec *);
+PETSC_INTERN void           ScratchReclaim(Scratch *);
+PETSC_INTERN PetscErrorCode ScratchTrim(Scratch *);
+PETSC_INTERN PetscErrorCode ScratchFree(Scratch *);
+
+#endif
