@@ -24,6 +24,13 @@ typedef PetscScalar IMEXLMMIndicator;
 typedef PetscReal        IMEXLMMIndicator;
 #endif
 
+/* From 3.21 TSRollBack() ends by restoring a copy that TSStep() took before the type had its turn */
+#if PETSC_VERSION_LT(3, 21, 0)
+  #define IMEXLMMSetRollBackVector(ts, U) PETSC_SUCCESS
+#else
+  #define IMEXLMMSetRollBackVector(ts, U) ((ts)->vec_sol0 ? VecCopy(U, (ts)->vec_sol0) : PETSC_SUCCESS)
+#endif
+
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *IMEXLMMOptionItems;
   #define IMEXLMMGetOutputSolutions TSGetTimeSpanSolutions

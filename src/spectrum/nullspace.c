@@ -47,7 +47,7 @@ static PetscErrorCode TakeNamed(IMEXLMMSpectrum sp, MatNullSpace named)
     if (i >= 0) PetscCall(VecGetSize(vecs[i], &N));
     PetscCheck(N == sp->N, PetscObjectComm((PetscObject)sp), PETSC_ERR_ARG_SIZ,
                "The null space has vectors of length %" PetscInt_FMT ", but A0 has %" PetscInt_FMT " rows: name the null space of this A0, or none", N, sp->N);
-    if (i >= 0) PetscCall(VecCopy(vecs[i], sp->work[0]));
+    if (i >= 0) PetscCall(VectorTransfer(vecs[i], SCATTER_FORWARD, sp->work[0], 0));
     else PetscCall(VecSet(sp->work[0], 1));
     PetscCall(Offer(sp, sp->work[0], &taken));
   }

@@ -51,17 +51,24 @@ static PetscErrorCode MatMult_Metric(Mat metric, Vec x, Vec y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A copy of -A in a format that the preconditioners take, or NULL if A is matrix-free */
-PetscErrorCode SpectrumCopyNegated(Mat A, Mat *S)
+/* A copy of A in a format that the preconditioners take, or NULL if A is matrix-free */
+PetscErrorCode SpectrumCopyStored(Mat A, Mat *copy)
 {
-  PetscBool blocked, plain;
+  PetscBool other, plain;
 
   PetscFunctionBegin;
-  *S = NULL;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &blocked, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, ""));
+  *copy = NULL;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &other, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ, MATMPISBAIJ, ""));
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, MATSEQDENSE, MATMPIDENSE, ""));
-  if (blocked) PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, S));
-  else if (plain) PetscCall(MatDuplicate(A, MAT_COPY_VALUES, S));
+  if (other) PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, copy));
+  else if (plain) PetscCall(MatDuplicate(A, MAT_COPY_VALUES, copy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpectrumCopyNegated(Mat A, Mat *S)
+{
+  PetscFunctionBegin;
+  PetscCall(SpectrumCopyStored(A, S));
   if (*S) PetscCall(MatScale(*S, -1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

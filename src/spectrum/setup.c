@@ -88,8 +88,9 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PC        pc;
   PCType    type;
   Mat       P = NULL;
-  PetscBool sparse, stored, blocks;
-  PetscReal lowest = 0;
+  PetscBool sparse, stored, blocks, ours;
+  PetscReal lowest = 0, rtol, atol, dtol;
+  PetscInt  maxits;
 
   PetscFunctionBegin;
   PetscCall(IMEXLMMSpectrumGetKSP(sp, &ksp));
@@ -108,19 +109,23 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
     PetscCall(VecMin(sp->work[0], NULL, &lowest));
     if (lowest == 0 && !sp->nnull && P == sp->S) PetscCall(SpectrumFail(sp, IMEXLMM_OUTSIDE_THEORY, "A0 is not definite, as it has a zero row", definite));
   }
-  if (!type || sp->defaultpc) {
-    type = stored && lowest >= 0 ? PCJACOBI : PCNONE;
-    if (sparse && lowest > 0 && sp->N > MULTIGRID_SIZE) type = PCGAMG;
-    else if (sparse && lowest > 0) type = PCBJACOBI;
+  ours          = (PetscBool)(!type || (sp->defaultpc && !strcmp(type, sp->defaultpc)));
+  sp->defaultpc = NULL;
+  if (ours) {
+    sp->defaultpc = stored && lowest >= 0 ? PCJACOBI : PCNONE;
+    if (sp->solve) sp->defaultpc = PCSHELL;
+    else if (sparse && lowest > 0) sp->defaultpc = sp->N > MULTIGRID_SIZE ? PCGAMG : PCBJACOBI;
     PetscCall(PCSetType(pc, PCNONE)); /* nothing of an earlier operator may survive */
-    PetscCall(PCSetType(pc, type));
+    PetscCall(PCSetType(pc, sp->defaultpc));
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
-    sp->defaultpc = PETSC_TRUE;
+    if (sp->solve) PetscCall(PCShellSetContext(pc, sp->solvectx));
+    if (sp->solve) PetscCall(PCShellSetApply(pc, sp->solve));
   }
-  PetscCall(KSPSetTolerances(ksp, PetscMax(1e-4 * SpectrumTolerance(sp), 1e-11), 0, 1e12, 10000));
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &maxits));
+  if (rtol == sp->defaultrtol) PetscCall(KSPSetTolerances(ksp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), 1e-11), atol, dtol, maxits));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
-  if (blocks && sp->defaultpc && !sp->failed) PetscCall(KeepBlocksDefinite(ksp, pc, sp->nnull));
+  if (blocks && ours && !sp->failed) PetscCall(KeepBlocksDefinite(ksp, pc, sp->nnull));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

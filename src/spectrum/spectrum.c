@@ -15,6 +15,17 @@ static PetscErrorCode FinalizePackage(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The host may have called SlepcFinalize() itself */
+static PetscErrorCode FinalizeSlepc(void)
+{
+  PetscBool initialized;
+
+  PetscFunctionBegin;
+  PetscCall(SlepcInitialized(&initialized));
+  if (initialized) PetscCall(SlepcFinalize());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A host may know nothing of SLEPc. This cannot happen at registration, which runs inside PetscInitialize(). */
 PetscErrorCode SpectrumInitializeSlepc(void)
 {
@@ -24,7 +35,7 @@ PetscErrorCode SpectrumInitializeSlepc(void)
   PetscCall(SlepcInitialized(&initialized));
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
-  PetscCall(PetscRegisterFinalize(SlepcFinalize));
+  PetscCall(PetscRegisterFinalize(FinalizeSlepc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,6 +145,7 @@ PetscErrorCode IMEXLMMSpectrumReset(IMEXLMMSpectrum sp)
   PetscCall(MatDestroy(&sp->L));
   PetscCall(MatDestroy(&sp->approximation));
   PetscCall(VecDestroy(&sp->guess));
+  sp->solve = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -358,6 +370,7 @@ PetscErrorCode IMEXLMMSpectrumGetKSP(IMEXLMMSpectrum sp, KSP *ksp)
     PetscCall(KSPSetOptionsPrefix(sp->ksp, ((PetscObject)sp)->prefix));
     PetscCall(KSPAppendOptionsPrefix(sp->ksp, "imexlmm_"));
     PetscCall(KSPSetType(sp->ksp, KSPCG));
+    PetscCall(KSPSetTolerances(sp->ksp, sp->defaultrtol = UNLIKELY * 1e-6, 0, 1e12, 10000));
   }
   *ksp = sp->ksp;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -464,5 +477,14 @@ PetscErrorCode IMEXLMMSpectrumView(IMEXLMMSpectrum sp, PetscViewer viewer)
     IMEXLMMPointsGetBox(&outer, &lo, &hi, &im);
     PetscCall(PetscViewerASCIIPrintf(viewer, "  W_%g: real part in [%g, %g], imaginary part up to %g\n", (double)range->p, (double)lo, (double)hi, (double)im));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The preconditioner for the present operators, unless the user has chosen one */
+PetscErrorCode SpectrumSetDefaultSolve(IMEXLMMSpectrum sp, PetscErrorCode (*solve)(PC, Vec, Vec), void *ctx)
+{
+  PetscFunctionBegin;
+  sp->solve    = solve;
+  sp->solvectx = ctx;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

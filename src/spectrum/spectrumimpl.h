@@ -2,7 +2,7 @@
 #ifndef IMEXLMM_SPECTRUMIMPL_H
 #define IMEXLMM_SPECTRUMIMPL_H
 
-#include <imexlmmspectrum.h>
+#include "spectrum.h"
 #include <slepcmfn.h>
 #include "../scheme/schemeimpl.h"
 #include "../vector/vector.h"
@@ -12,7 +12,8 @@
 #define SMALL_SIZE        200 /* up to here, all eigenvalues and tight ends cost next to nothing */
 #define DEFAULT_TOLERANCE 1e-2
 #define SMALL_TOLERANCE   1e-8
-#define NEAR_ZERO         1e-3 /* relative to the size of the set; errors are relative to no less */
+#define UNLIKELY          (1 + 1e-7) /* marks a tolerance as ours: no user would set that one */
+#define NEAR_ZERO         1e-3       /* relative to the size of the set; errors are relative to no less */
 
 typedef struct {
   PetscInt  n;
@@ -50,7 +51,11 @@ struct _p_IMEXLMMSpectrum {
   PetscReal    tolerance; /* or PETSC_DECIDE */
   KSP          ksp;
   PetscOptions basisoptions;
-  PetscBool    defaultpc; /* the preconditioner is our choice, to be made again for new operators */
+  /* Our own settings of it, to be made again for new operators unless the user has changed them since */
+  PCType    defaultpc;
+  PetscReal defaultrtol;
+  PetscErrorCode (*solve)(PC, Vec, Vec);
+  void *solvectx;
 
   /* What follows belongs to the present operators */
   PetscBool    setupcalled;

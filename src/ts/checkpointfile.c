@@ -1,6 +1,7 @@
 /* The checkpoint file, as docs/checkpoints.md describes it. A file appears whole or not at all, and is verified whole
    before anything of it is used. */
 #include "checkpointfile.h"
+#include <petscdm.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -51,14 +52,6 @@ static uint64_t HeaderSum(const Header *header)
   for (size_t i = 0; i < LABEL_LENGTH; i++) sum = IMEXLMMHash(sum + (unsigned char)header->label[i]);
   for (size_t i = 0; i < AT_HEADER_SUM; i++) sum = IMEXLMMHash(sum + IMEXLMMBits(header->number[i]));
   return sum;
-}
-
-static PetscErrorCode VectorSum(Vec v, uint64_t *sum)
-{
-  PetscFunctionBegin;
-  PetscCall(KernelFingerprint(v, sum));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 1, MPI_UINT64_T, MPI_SUM, PetscObjectComm((PetscObject)v)));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* 0 if PETSc stores the vector in an order that does not depend on the ranks; otherwise a hash of its distribution */
@@ -181,7 +174,7 @@ PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
   for (PetscInt i = 0; i < checkpoint->nvectors; i++) {
     uint64_t sum = 0;
 
-    PetscCall(VectorSum(checkpoint->vector[i], &sum));
+    PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
     PutSum(sum, &header.number[AT_VECTOR_SUMS + 2 * i]);
   }
   PutSum(HeaderSum(&header), &header.number[AT_HEADER_SUM]);
@@ -267,7 +260,7 @@ PetscErrorCode CheckpointRead(const char path[], Vec like, const char label[], C
 
     PetscCall(VecDuplicate(like, &checkpoint->vector[checkpoint->nvectors++]));
     PetscCall(VecLoad(checkpoint->vector[i], viewer));
-    PetscCall(VectorSum(checkpoint->vector[i], &sum));
+    PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
     if (!SumMatches(sum, &header.number[AT_VECTOR_SUMS + 2 * i]))
       PetscCall(PetscSNPrintf(why, sizeof(why), "it is corrupt, as the checksum of vector %" PetscInt_FMT " fails. Use another copy", i));
   }

@@ -4,53 +4,24 @@
 #define DEFAULT_ORDER      3
 #define DEFAULT_MAX_GROWTH 1e10
 
-PetscLogEvent TSIMEXLMM_History, TSIMEXLMM_Solve, TSIMEXLMM_Choose, TSIMEXLMM_Checkpoint;
-
-const char *const TSIMEXLMMStabilities[] = {"auto", "unconditional", "step", "TSIMEXLMMStability", "TSIMEXLMM_STABILITY_", NULL};
-const char *const TSIMEXLMMGuarantees[]  = {"unchecked",          "unconditional",        "necessary", "sweeps", "step", "implicit", "none",
-                                            "TSIMEXLMMGuarantee", "TSIMEXLMM_GUARANTEE_", NULL};
-
 static PetscBool packageinitialized;
-
-/* NULL for a TS of another type */
-PetscErrorCode TSIMEXLMMGetData(TS ts, TS_IMEXLMM **lmm)
-{
-  PetscBool match;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(ts, TS_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts, TSIMEXLMM, &match));
-  *lmm = match ? (TS_IMEXLMM *)ts->data : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode TSIMEXLMMRequireData(TS ts, TS_IMEXLMM **lmm)
-{
-  PetscFunctionBegin;
-  PetscCall(TSIMEXLMMGetData(ts, lmm));
-  PetscCheck(*lmm, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "This TS is not of type imexlmm: call TSSetType(ts, TSIMEXLMM) first");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Once for each TS, and on standard error, as the output of the host is not ours */
-PetscErrorCode TSIMEXLMMWarn(TS ts, const char cause[], const char action[])
-{
-  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
-
-  PetscFunctionBegin;
-  if (!lmm->warned) PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR, "TSIMEXLMM: %s. %s.\n", cause, action));
-  lmm->warned = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode TSSetUp_IMEXLMM(TS ts)
 {
   PetscFunctionBegin;
-  PetscCall(ProblemRefuseUnsupported(ts));
-  PetscCall(StageAttach(ts));
-  PetscCall(HistoryAllocate(ts));
+  PetscCall(SplitRefuseUnsupported(ts));
   PetscCall(CheckpointResume(ts, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SNESTSFormFunction_IMEXLMM(SNES snes, Vec U, Vec F, TS ts)
+{
+  return SplitFormFunction(((TS_IMEXLMM *)ts->data)->split, snes, U, F);
+}
+
+static PetscErrorCode SNESTSFormJacobian_IMEXLMM(SNES snes, Vec U, Mat A, Mat P, TS ts)
+{
+  return SplitFormJacobian(((TS_IMEXLMM *)ts->data)->split, snes, U, A, P);
 }
 
 static PetscErrorCode TSSensitivitySetUp_IMEXLMM(TS ts)
@@ -64,12 +35,9 @@ static PetscErrorCode TSReset_IMEXLMM(TS ts)
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
 
   PetscFunctionBegin;
-  PetscCall(JacobianUninstall(ts));
-  PetscCall(StageDetach(ts));
-  PetscCall(HistoryFree(ts));
-  PetscCall(StartDropPastValues(ts));
-  PetscCall(ISDestroy(&lmm->problem.rows));
-  lmm->problem.known = lmm->chosen = lmm->resumed = PETSC_FALSE;
+  PetscCall(DataFreeVectors(ts));
+  PetscCall(DataDropPastValues(ts));
+  lmm->chooser.chosen = lmm->checkpoints.loaded = lmm->interpolated = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,12 +47,12 @@ static PetscErrorCode TSDestroy_IMEXLMM(TS ts)
 
   PetscFunctionBegin;
   PetscCall(TSReset_IMEXLMM(ts));
-  PetscCall(IMEXLMMSpectrumDestroy(&lmm->spectrum));
-  PetscCall(MatDestroy(&lmm->A0));
-  PetscCall(MatNullSpaceDestroy(&lmm->nullspace));
-  PetscCall(PetscFree(lmm->diagram));
-  PetscCall(PetscFree(lmm->checkpoint));
-  PetscCall(PetscFree(lmm->resume));
+  PetscCall(IMEXLMMSpectrumDestroy(&lmm->chooser.spectrum));
+  PetscCall(SplitDestroy(&lmm->split));
+  PetscCall(MatNullSpaceDestroy(&lmm->chooser.request.nullspace));
+  PetscCall(PetscFree(lmm->chooser.request.diagram));
+  PetscCall(PetscFree(lmm->checkpoints.file));
+  PetscCall(PetscFree(lmm->checkpoints.resume));
   PetscCall(PetscFree(ts->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,13 +80,21 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&lmm));
-  lmm->order = DEFAULT_ORDER;
-  lmm->delta = lmm->sigma = lmm->dmin = lmm->dmax = PETSC_DECIDE;
-  lmm->p                                          = IMEXLMM_BEST_P;
-  lmm->gap                                        = IMEXLMM_DEFAULT_GAP;
-  lmm->maxsweeps                                  = 1;
-  lmm->maxgrowth                                  = DEFAULT_MAX_GROWTH;
-  lmm->error                                      = -1;
+  lmm->notices.comm = PetscObjectComm((PetscObject)ts);
+  PetscCall(SplitCreate(ts, &lmm->scratch, &lmm->notices, &lmm->split));
+  lmm->chooser         = (Chooser){.comm = lmm->notices.comm, .split = lmm->split, .notices = &lmm->notices};
+  lmm->chooser.request = (ChoiceRequest){
+    .order     = DEFAULT_ORDER,
+    .maxsweeps = 1,
+    .delta     = PETSC_DECIDE,
+    .sigma     = PETSC_DECIDE,
+    .p         = IMEXLMM_BEST_P,
+    .gap       = IMEXLMM_DEFAULT_GAP,
+    .dmin      = PETSC_DECIDE,
+    .dmax      = PETSC_DECIDE,
+  };
+  lmm->maxgrowth = DEFAULT_MAX_GROWTH;
+  lmm->error     = -1;
 
   ts->data                = lmm;
   ts->usessnes            = PETSC_TRUE;

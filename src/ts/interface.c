@@ -1,8 +1,6 @@
 /* What an application can hand over beyond F and G, and what it can ask about a run. */
 #include "tsimexlmmimpl.h"
 
-#define ANALYSIS_TOLERANCE 1e-2
-
 /*@C
   TSIMEXLMMSetBoundsFunction - Gives the real range of -W(A0, L) as a function of the state, so that nothing is estimated
 
@@ -28,9 +26,7 @@ PetscErrorCode TSIMEXLMMSetBoundsFunction(TS ts, TSIMEXLMMBoundsFn *bounds, void
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  lmm->bounds        = bounds;
-  lmm->boundsctx     = ctx;
-  lmm->problem.known = PETSC_FALSE;
+  SplitSetBounds(lmm->split, bounds, ctx);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,9 +54,7 @@ PetscErrorCode TSIMEXLMMSetImplicitSolve(TS ts, TSIMEXLMMSolveFn *solve, void *c
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  lmm->solve         = solve;
-  lmm->solvectx      = ctx;
-  lmm->problem.known = PETSC_FALSE;
+  SplitSetSolve(lmm->split, solve, ctx);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,10 +82,7 @@ PetscErrorCode TSIMEXLMMSetImplicitOperator(TS ts, Mat A0)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (A0) PetscValidHeaderSpecific(A0, MAT_CLASSID, 2);
-  PetscCall(PetscObjectReference((PetscObject)A0));
-  PetscCall(MatDestroy(&lmm->A0));
-  lmm->A0            = A0;
-  lmm->problem.known = PETSC_FALSE;
+  PetscCall(SplitSetOperator(lmm->split, A0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,9 +107,9 @@ PetscErrorCode TSIMEXLMMSetNullSpace(TS ts, MatNullSpace nullspace)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)nullspace));
-  PetscCall(MatNullSpaceDestroy(&lmm->nullspace));
-  lmm->nullspace = nullspace;
-  lmm->chosen    = PETSC_FALSE;
+  PetscCall(MatNullSpaceDestroy(&lmm->chooser.request.nullspace));
+  lmm->chooser.request.nullspace = nullspace;
+  lmm->chooser.chosen            = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,13 +140,13 @@ PetscErrorCode TSIMEXLMMSetPastValues(TS ts, PetscReal k, PetscInt n, const Vec 
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(k > 0 && k < PETSC_INFINITY && n >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "%" PetscInt_FMT " past values at a spacing of %g: give a finite, positive spacing", n, (double)k);
-  PetscCall(StartDropPastValues(ts));
-  lmm->paststep = k;
-  lmm->npast    = PetscMin(n, IMEXLMM_MAX_ORDER - 1);
-  for (PetscInt i = 0; i < lmm->npast; i++) {
+  PetscCall(DataDropPastValues(ts));
+  lmm->past.spacing = k;
+  lmm->past.n       = PetscMin(n, IMEXLMM_MAX_ORDER - 1);
+  for (PetscInt i = 0; i < lmm->past.n; i++) {
     PetscValidHeaderSpecific(past[i], VEC_CLASSID, 4);
-    PetscCall(VecDuplicate(past[i], &lmm->past[i]));
-    PetscCall(VecCopy(past[i], lmm->past[i]));
+    PetscCall(VecDuplicate(past[i], &lmm->past.value[i]));
+    PetscCall(VecCopy(past[i], lmm->past.value[i]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -168,19 +159,11 @@ PetscErrorCode TSIMEXLMMSetPastValues(TS ts, PetscReal k, PetscInt n, const Vec 
 PetscErrorCode TSIMEXLMMGetSpectrum(TS ts, IMEXLMMSpectrum *spectrum)
 {
   TS_IMEXLMM *lmm;
-  char        prefix[PETSC_MAX_OPTION_NAME];
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  if (!lmm->spectrum) {
-    PetscCall(IMEXLMMSpectrumCreate(PetscObjectComm((PetscObject)ts), &lmm->spectrum));
-    PetscCall(PetscObjectIncrementTabLevel((PetscObject)lmm->spectrum, (PetscObject)ts, 1));
-    PetscCall(IMEXLMMSpectrumSetTolerance(lmm->spectrum, ANALYSIS_TOLERANCE));
-  }
-  PetscCall(PetscObjectSetOptions((PetscObject)lmm->spectrum, ((PetscObject)ts)->options));
-  PetscCall(PetscSNPrintf(prefix, sizeof(prefix), "%sts_", ((PetscObject)ts)->prefix ? ((PetscObject)ts)->prefix : ""));
-  PetscCall(IMEXLMMSpectrumSetOptionsPrefix(lmm->spectrum, prefix));
-  *spectrum = lmm->spectrum;
+  PetscCall(DataProvideSpectrum(ts));
+  *spectrum = lmm->chooser.spectrum;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,7 +178,7 @@ PetscErrorCode TSIMEXLMMGetGuarantee(TS ts, TSIMEXLMMGuarantee *guarantee)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *guarantee = lmm->chosen ? lmm->pace.guarantee : TSIMEXLMM_GUARANTEE_UNCHECKED;
+  *guarantee = lmm->chooser.chosen ? lmm->chooser.now.guarantee : TSIMEXLMM_GUARANTEE_UNCHECKED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -210,7 +193,7 @@ PetscErrorCode TSIMEXLMMGetSweeps(TS ts, PetscInt *sweeps)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *sweeps = lmm->chosen ? lmm->pace.parameters.sweeps : 1;
+  *sweeps = lmm->chooser.chosen ? lmm->chooser.now.parameters.sweeps : 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,7 +210,7 @@ PetscErrorCode TSIMEXLMMGetWork(TS ts, PetscInt *substeps, PetscInt *solves, Pet
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
   if (substeps) *substeps = lmm->substeps;
   if (solves) *solves = lmm->solves;
-  if (choices) *choices = lmm->choices;
+  if (choices) *choices = lmm->chooser.count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -251,7 +234,7 @@ PetscErrorCode TSIMEXLMMSetCheckpointLabel(TS ts, const char label[])
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMemzero(lmm->label, sizeof(lmm->label)));
-  if (label) PetscCall(PetscStrncpy(lmm->label, label, sizeof(lmm->label)));
+  PetscCall(PetscMemzero(lmm->checkpoints.label, sizeof(lmm->checkpoints.label)));
+  if (label) PetscCall(PetscStrncpy(lmm->checkpoints.label, label, sizeof(lmm->checkpoints.label)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,7 +4,7 @@
 
 static void SetReal(TS_IMEXLMM *lmm, PetscReal *setting, PetscReal value)
 {
-  if (*setting != value) lmm->chosen = PETSC_FALSE;
+  if (*setting != value) lmm->chooser.chosen = PETSC_FALSE;
   *setting = value;
 }
 
@@ -44,9 +44,9 @@ PetscErrorCode TSIMEXLMMSetOrder(TS ts, PetscInt order)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXLMMCheckOrder(PetscObjectComm((PetscObject)ts), order));
-  if (order != lmm->order) lmm->history.valid = lmm->chosen = PETSC_FALSE;
-  lmm->order      = order;
-  lmm->ordergiven = PETSC_TRUE;
+  if (order != lmm->chooser.request.order) lmm->history.valid = lmm->chooser.chosen = PETSC_FALSE;
+  lmm->chooser.request.order = order;
+  lmm->ordergiven            = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,7 +61,7 @@ PetscErrorCode TSIMEXLMMGetOrder(TS ts, PetscInt *order)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *order = lmm->order;
+  *order = lmm->chooser.request.order;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,7 +89,7 @@ PetscErrorCode TSIMEXLMMSetDelta(TS ts, PetscReal delta)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (delta != PETSC_DECIDE) PetscCall(IMEXLMMCheckDelta(PetscObjectComm((PetscObject)ts), delta));
-  SetReal(lmm, &lmm->delta, delta);
+  SetReal(lmm, &lmm->chooser.request.delta, delta);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,7 @@ PetscErrorCode TSIMEXLMMGetDelta(TS ts, PetscReal *delta)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *delta = lmm->chosen ? lmm->pace.parameters.delta : lmm->delta;
+  *delta = lmm->chooser.chosen ? lmm->chooser.now.parameters.delta : lmm->chooser.request.delta;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,7 +132,7 @@ PetscErrorCode TSIMEXLMMSetSigma(TS ts, PetscReal sigma)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (sigma != PETSC_DECIDE) PetscCall(IMEXLMMCheckSigma(PetscObjectComm((PetscObject)ts), sigma));
-  SetReal(lmm, &lmm->sigma, sigma);
+  SetReal(lmm, &lmm->chooser.request.sigma, sigma);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,7 +147,7 @@ PetscErrorCode TSIMEXLMMGetSigma(TS ts, PetscReal *sigma)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *sigma = lmm->chosen ? lmm->pace.parameters.sigma : lmm->sigma;
+  *sigma = lmm->chooser.chosen ? lmm->chooser.now.parameters.sigma : lmm->chooser.request.sigma;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +175,7 @@ PetscErrorCode TSIMEXLMMSetP(TS ts, PetscReal p)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (p != IMEXLMM_BEST_P) PetscCall(IMEXLMMCheckP(PetscObjectComm((PetscObject)ts), p));
-  SetReal(lmm, &lmm->p, p);
+  SetReal(lmm, &lmm->chooser.request.p, p);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,7 +190,7 @@ PetscErrorCode TSIMEXLMMGetP(TS ts, PetscReal *p)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *p = lmm->chosen ? lmm->pace.p : lmm->p;
+  *p = lmm->chooser.chosen ? lmm->chooser.now.p : lmm->chooser.request.p;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +218,7 @@ PetscErrorCode TSIMEXLMMSetGap(TS ts, PetscReal gap)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IMEXLMMCheckGap(PetscObjectComm((PetscObject)ts), gap));
-  SetReal(lmm, &lmm->gap, gap);
+  SetReal(lmm, &lmm->chooser.request.gap, gap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -233,7 +233,7 @@ PetscErrorCode TSIMEXLMMGetGap(TS ts, PetscReal *gap)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *gap = lmm->gap;
+  *gap = lmm->chooser.request.gap;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,8 +265,8 @@ PetscErrorCode TSIMEXLMMSetBounds(TS ts, PetscReal dmin, PetscReal dmax)
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((dmin == PETSC_DECIDE && dmax == PETSC_DECIDE) || (dmin > 0 && dmin <= dmax && dmax < PETSC_INFINITY), PetscObjectComm((PetscObject)ts),
              PETSC_ERR_ARG_OUTOFRANGE, "The bounds %g,%g are out of range: give finite bounds with 0 < dmin <= dmax", (double)dmin, (double)dmax);
-  SetReal(lmm, &lmm->dmin, dmin);
-  SetReal(lmm, &lmm->dmax, dmax);
+  SetReal(lmm, &lmm->chooser.request.dmin, dmin);
+  SetReal(lmm, &lmm->chooser.request.dmax, dmax);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -281,8 +281,8 @@ PetscErrorCode TSIMEXLMMGetBounds(TS ts, PetscReal *dmin, PetscReal *dmax)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *dmin = lmm->chosen && lmm->pace.dmax > 0 ? lmm->pace.dmin : lmm->dmin;
-  *dmax = lmm->chosen && lmm->pace.dmax > 0 ? lmm->pace.dmax : lmm->dmax;
+  *dmin = lmm->chooser.chosen && lmm->chooser.now.dmax > 0 ? lmm->chooser.now.dmin : lmm->chooser.request.dmin;
+  *dmax = lmm->chooser.chosen && lmm->chooser.now.dmax > 0 ? lmm->chooser.now.dmax : lmm->chooser.request.dmax;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -314,8 +314,8 @@ PetscErrorCode TSIMEXLMMSetStability(TS ts, TSIMEXLMMStability stability)
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)stability <= TSIMEXLMM_STABILITY_STEP, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "%d is no TSIMEXLMMStability",
              (int)stability);
-  if (stability != lmm->stability) lmm->chosen = PETSC_FALSE;
-  lmm->stability = stability;
+  if (stability != lmm->chooser.request.stability) lmm->chooser.chosen = PETSC_FALSE;
+  lmm->chooser.request.stability = stability;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -330,7 +330,7 @@ PetscErrorCode TSIMEXLMMGetStability(TS ts, TSIMEXLMMStability *stability)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *stability = lmm->stability;
+  *stability = lmm->chooser.request.stability;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -362,7 +362,7 @@ PetscErrorCode TSIMEXLMMSetRetune(TS ts, PetscInt steps)
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(steps >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "Cannot choose again every %" PetscInt_FMT " steps: give a positive number, or 0 for never", steps);
-  lmm->retune = steps;
+  lmm->chooser.request.retune = steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -377,7 +377,7 @@ PetscErrorCode TSIMEXLMMGetRetune(TS ts, PetscInt *steps)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *steps = lmm->retune;
+  *steps = lmm->chooser.request.retune;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -409,8 +409,8 @@ PetscErrorCode TSIMEXLMMSetMaxSweeps(TS ts, PetscInt sweeps)
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(sweeps >= 1 && sweeps <= IMEXLMM_MAX_SWEEPS, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "Cannot make %" PetscInt_FMT " sweeps: give a number from 1 to %d", sweeps, IMEXLMM_MAX_SWEEPS);
-  if (sweeps != lmm->maxsweeps) lmm->chosen = PETSC_FALSE;
-  lmm->maxsweeps = sweeps;
+  if (sweeps != lmm->chooser.request.maxsweeps) lmm->chooser.chosen = PETSC_FALSE;
+  lmm->chooser.request.maxsweeps = sweeps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -425,7 +425,7 @@ PetscErrorCode TSIMEXLMMGetMaxSweeps(TS ts, PetscInt *sweeps)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *sweeps = lmm->maxsweeps;
+  *sweeps = lmm->chooser.request.maxsweeps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -496,7 +496,7 @@ PetscErrorCode TSIMEXLMMSetDiagram(TS ts, const char filename[])
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetName(&lmm->diagram, filename));
+  PetscCall(SetName(&lmm->chooser.request.diagram, filename));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -511,7 +511,7 @@ PetscErrorCode TSIMEXLMMGetDiagram(TS ts, const char *filename[])
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *filename = lmm->diagram;
+  *filename = lmm->chooser.request.diagram;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -538,7 +538,7 @@ PetscErrorCode TSIMEXLMMSetCheckpoint(TS ts, const char filename[])
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SetName(&lmm->checkpoint, filename));
+  PetscCall(SetName(&lmm->checkpoints.file, filename));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -553,7 +553,7 @@ PetscErrorCode TSIMEXLMMGetCheckpoint(TS ts, const char *filename[])
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *filename = lmm->checkpoint;
+  *filename = lmm->checkpoints.file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -582,7 +582,7 @@ PetscErrorCode TSIMEXLMMSetCheckpointInterval(TS ts, PetscInt steps)
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(steps >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "Cannot save every %" PetscInt_FMT " steps: give a positive number, or 0 for the end only", steps);
-  lmm->interval = steps;
+  lmm->checkpoints.interval = steps;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -597,7 +597,7 @@ PetscErrorCode TSIMEXLMMGetCheckpointInterval(TS ts, PetscInt *steps)
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *steps = lmm->interval;
+  *steps = lmm->checkpoints.interval;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -624,8 +624,8 @@ PetscErrorCode TSIMEXLMMSetResume(TS ts, const char filename[])
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!filename || !lmm->resume || strcmp(filename, lmm->resume) != 0) lmm->resumedone = PETSC_FALSE;
-  PetscCall(SetName(&lmm->resume, filename));
+  if (!filename || !lmm->checkpoints.resume || strcmp(filename, lmm->checkpoints.resume) != 0) lmm->checkpoints.resumed = PETSC_FALSE;
+  PetscCall(SetName(&lmm->checkpoints.resume, filename));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -640,6 +640,6 @@ PetscErrorCode TSIMEXLMMGetResume(TS ts, const char *filename[])
 
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
-  *filename = lmm->resume;
+  *filename = lmm->checkpoints.resume;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

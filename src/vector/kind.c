@@ -1,4 +1,5 @@
 /* Keeping the application's kind of vector: ghosted, nested, on a device or of a type of its own. */
+#include <petscdm.h>
 #include "vector.h"
 
 PetscBool VectorIsHost(Vec X)
@@ -6,6 +7,27 @@ PetscBool VectorIsHost(Vec X)
   const char *type = ((PetscObject)X)->type_name;
 
   return (PetscBool)(!strcmp(type, VECSEQ) || !strcmp(type, VECMPI));
+}
+
+/* For two vectors of one layout: whether a callback that is written for one can take the other */
+PetscErrorCode VectorsAreAlike(Vec X, Vec Y, PetscBool *alike)
+{
+  DM        dm[2];
+  PetscBool ghosted[2] = {PETSC_FALSE, PETSC_FALSE}, shell[2];
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) {
+    Vec local, global = i ? Y : X;
+
+    PetscCall(VecGetDM(global, &dm[i]));
+    PetscCall(PetscObjectTypeCompare((PetscObject)dm[i], DMSHELL, &shell[i]));
+    PetscCall(VecGhostGetLocalForm(global, &local));
+    ghosted[i] = (PetscBool) !!local;
+    PetscCall(VecGhostRestoreLocalForm(global, &local));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)X, ((PetscObject)Y)->type_name, alike));
+  if (ghosted[0] != ghosted[1] || (shell[0] ? NULL : dm[0]) != (shell[1] ? NULL : dm[1])) *alike = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Drops the cached norms. A write through the part of a nest, or to an array that a vector wraps, leaves them stale. */

@@ -6,6 +6,16 @@
 #include <stdint.h>
 #include "../compat.h"
 
+/* One binary for every CPU of the architecture: the loader picks the widest version that runs */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute) && !defined(IMEXLMM_NO_CLONES)
+  #if __has_attribute(target_clones) && !defined(__clang__)
+    #define IMEXLMM_SIMD_CLONES __attribute__((target_clones("avx512f", "fma", "default")))
+  #endif
+#endif
+#if !defined(IMEXLMM_SIMD_CLONES)
+  #define IMEXLMM_SIMD_CLONES
+#endif
+
 #define SCRATCH_VECTORS 12
 
 /* Vectors of the application's own kind, made on demand. Whoever borrows one gives it back before returning. */
@@ -31,10 +41,16 @@ PETSC_INTERN PetscErrorCode VectorFingerprint(Vec, uint64_t *);
 
 /* kind.c */
 PETSC_INTERN PetscBool      VectorIsHost(Vec);
+PETSC_INTERN PetscErrorCode VectorsAreAlike(Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode VectorCreateShell(Vec, void *, PetscErrorCode (*)(Mat, Vec, Vec), Mat *);
 PETSC_INTERN PetscErrorCode VectorCreateFlat(Vec, PetscInt, Vec *);
 PETSC_INTERN PetscErrorCode VectorTransfer(Vec, ScatterMode, Vec, PetscInt);
 PETSC_INTERN PetscErrorCode VectorTouch(Vec);
+
+/* entries.c */
+PETSC_INTERN PetscErrorCode VectorLargest(Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode VectorMakeMask(Vec, Vec);
+PETSC_INTERN PetscErrorCode VectorScaleUnmasked(Vec, Vec, PetscReal, Scratch *, PetscReal *);
 
 /* scratch.c */
 PETSC_INTERN PetscErrorCode ScratchSetUp(Scratch *, Vec);

@@ -1,0 +1,72 @@
+/* Which delta and sigma to use, what can be said for them, and when to choose again. */
+#ifndef IMEXLMM_CHOICE_H
+#define IMEXLMM_CHOICE_H
+
+#include "../pace/pace.h"
+#include "../split/split.h"
+
+/* The user's settings; PETSC_DECIDE where a number is left to be chosen */
+typedef struct {
+  PetscInt           order, retune, maxsweeps;
+  PetscReal          delta, sigma, p, gap, dmin, dmax;
+  TSIMEXLMMStability stability;
+  char              *diagram;
+  MatNullSpace       nullspace;
+} ChoiceRequest;
+
+/* Taking a step back restores this as a whole */
+typedef struct {
+  IMEXLMMParameters  parameters;
+  TSIMEXLMMGuarantee guarantee;
+  PetscReal          p, covered;     /* the W_p behind the choice, and the longest step for which it holds */
+  PetscReal          dmin, dmax;     /* the latest real range of -W, or 0 */
+  PetscReal          newmin, newmax; /* a newer one that has yet to be looked at, or 0 */
+  PetscReal          dominance;      /* of the error of extrapolating the explicit term over that of BDF, averaged */
+} Choice;
+
+typedef struct {
+  MPI_Comm        comm;
+  Split           split;
+  Notices        *notices;
+  ChoiceRequest   request;
+  Choice          now;
+  PetscBool       chosen;    /* `now` fits the request */
+  char            note[512]; /* why the guarantee is not a better one */
+  IMEXLMMSpectrum spectrum;
+  Vec             guess; /* the eigenvectors of the last analysis */
+  PetscInt        count; /* of choices */
+} Chooser;
+
+/* Where the run stands when a choice is made */
+typedef struct {
+  PetscReal time, step;
+  Vec       state;
+  PetscBool controlled;
+  PetscBool start; /* otherwise the history carries on */
+} Moment;
+
+/* What a substep adds to its reduction, as maxima on this rank */
+typedef struct {
+  PetscReal slope, curvature;
+} ChoiceReport;
+
+PETSC_INTERN PetscLogEvent TSIMEXLMM_Choose;
+
+/* interval.c */
+PETSC_INTERN PetscBool ChoiceUsesCallback(const Chooser *);
+PETSC_INTERN PetscBool ChoiceUsesBounds(const Chooser *);
+
+/* choose.c */
+PETSC_INTERN void           ChoiceForget(Chooser *);
+PETSC_INTERN PetscErrorCode ChoiceMake(Chooser *, const Moment *);
+PETSC_INTERN PaceScheme     ChoiceGetScheme(const Chooser *);
+
+/* retune.c */
+PETSC_INTERN PetscBool      RetuneAsksBounds(const Chooser *, PetscInt);
+PETSC_INTERN PetscErrorCode RetuneTakeBounds(Chooser *, PetscReal, const SplitReport *);
+PETSC_INTERN PetscErrorCode RetuneMeasure(const Chooser *, const Pace *, const History *, ChoiceReport *);
+PETSC_INTERN void           RetuneObserve(Chooser *, const History *, PetscReal, const ChoiceReport *);
+PETSC_INTERN PetscErrorCode RetuneFromBounds(Chooser *, PetscReal);
+PETSC_INTERN PetscBool      RetuneIsDue(const Chooser *, PetscInt, PetscBool, PetscReal);
+
+#endif

@@ -1,0 +1,51 @@
+#ifndef IMEXLMM_CHOICEIMPL_H
+#define IMEXLMM_CHOICEIMPL_H
+
+#include "choice.h"
+#include "../spectrum/spectrum.h"
+
+/* A choice that is being considered */
+typedef struct {
+  TSIMEXLMMGuarantee guarantee; /* NONE if nothing was found */
+  IMEXLMMParameters  parameters;
+  PetscReal          p, dmin, dmax, covered;
+  char               note[256];
+} Candidate;
+
+/* A linearization on its way to the analysis */
+typedef struct {
+  Chooser      *chooser;
+  const Moment *moment;
+  Linearization lin;
+  Vec           x, y, w; /* of the application's kind */
+  Vec           guess;   /* the one that the analysis holds, or NULL */
+  PetscReal     mass;    /* L = A0 + B - mass M */
+  PetscReal     fill[2]; /* the diagonals of A0 and L on the algebraic rows */
+  PetscReal     typical; /* a Rayleigh quotient of the stiff modes, negated */
+} Pencil;
+
+static inline Candidate CandidateNothing(const ChoiceRequest *request)
+{
+  return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, ""};
+}
+
+static inline PetscBool BothGiven(const ChoiceRequest *request)
+{
+  return (PetscBool)(request->delta != PETSC_DECIDE && request->sigma != PETSC_DECIDE);
+}
+
+/* pencil.c */
+PETSC_INTERN PetscErrorCode PencilCreate(Chooser *, const Moment *, Pencil *);
+PETSC_INTERN PetscErrorCode PencilPose(Pencil *, PetscReal, PetscReal, PetscBool, PetscBool *);
+PETSC_INTERN PetscErrorCode PencilKeepGuess(Pencil *);
+PETSC_INTERN PetscErrorCode PencilDestroy(Pencil *);
+
+/* interval.c */
+PETSC_INTERN PetscErrorCode IntervalChoose(const Chooser *, PetscReal, PetscReal, Candidate *);
+
+/* estimate.c */
+PETSC_INTERN PetscErrorCode EstimateUnconditional(Pencil *, Candidate *);
+PETSC_INTERN PetscErrorCode EstimateForStep(Pencil *, PetscBool, Candidate *);
+PETSC_INTERN PetscErrorCode EstimateWeighAgainstStep(Pencil *, Candidate *);
+
+#endif

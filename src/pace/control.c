@@ -1,0 +1,83 @@
+/* The step controller. The correction e estimates the local error. TSAdapt's own controller would move the step faster than a
+   scheme with a long memory can follow. The constants were found by experiment. */
+#include "pace.h"
+
+#define TARGET        0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
+#define GAIN          0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
+#define FIRST_STEP    0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
+#define FIRST_ERROR   1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
+#define INHERITED     10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
+#define SHRINKING     0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
+#define AMPLE_STEP    3    /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
+#define AMPLE_ROOM    30   /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
+#define LANDING_STEPS 12   /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define JUMP          100  /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
+#define FADING        0.7  /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
+
+static PetscReal Target(const ControlLimits *limits, PetscInt order)
+{
+  return TARGET * PetscPowRealInt(limits->safety / 0.9, order + 1);
+}
+
+static PetscReal LocalError(const Pace *pace, const ControlStep *step)
+{
+  return step->correction / (PetscReal)(pace->order + 1);
+}
+
+/* No more than k, and what order 1 is likely to allow for a solution of this weighted size that changes at this relative rate */
+PetscReal ControlFirstStep(PetscReal k, PetscReal size, PetscReal rate)
+{
+  return size > 1 && rate > 0 ? PetscMin(k, FIRST_STEP / (rate * PetscSqrtReal(size))) : k;
+}
+
+/* Whether the order below would be accurate enough for a much longer step; its correction is read off the top of Z */
+static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, const ControlLimits *limits)
+{
+  const PetscInt q     = pace->order;
+  PetscReal      error = step->top * PetscPowRealInt(AMPLE_STEP * pace->nominal[0] / pace->last, q);
+
+  for (PetscInt j = 1; j < q; j++) error *= (PetscReal)j / PaceDelta(pace, q - 1);
+  return (PetscBool)(error < Target(limits, q - 1));
+}
+
+/* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run */
+static PetscReal Land(PetscReal k, PetscReal left)
+{
+  const PetscReal steps = left / (LANDING_STEPS + 1) < k ? PetscCeilReal(left / k - 1e-6) : 0;
+
+  return steps >= 1 && steps <= LANDING_STEPS ? left / steps : k;
+}
+
+/* Sets the next step and change of order, should this step be accepted. Lower orders may grow faster, so the order goes up once
+   the error, and not the limit on growth, holds the step back; and down where the step has far to go, as after a kink. */
+void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *limits)
+{
+  const PetscInt  q = pace->order;
+  const PetscReal K = pace->nominal[0], delta = PaceDelta(pace, q), settled = (PetscReal)pace->atorder * delta;
+  const PetscReal room = Target(limits, q) / PetscMax(LocalError(pace, step), PETSC_MACHINE_EPSILON);
+  PetscReal       k    = K * PetscPowReal(room, GAIN * delta * pace->last / K / (PetscReal)(q + 1));
+
+  pace->change = 0;
+  if (q < pace->scheme.order && settled >= (k < SHRINKING * K ? 3 : 1) && PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
+    pace->change = 1;
+    k            = PetscMax(k, K);
+  } else if (q > 2 && settled >= 3 && room > AMPLE_ROOM && AMPLE_STEP * K < limits->longest && LowerOrderIsAmple(pace, step, limits)) pace->change = -1;
+  k              = PetscMin(k, PaceLongest(pace, q + pace->change, PETSC_TRUE));
+  pace->proposal = Land(PetscMin(k, PetscMin(limits->longest, limits->growth * PetscMax(step->k, K))), limits->left);
+}
+
+/* The error by which the step is judged; above 1 it is rejected */
+PetscReal ControlError(Pace *pace, const ControlStep *step, const ControlLimits *limits, const ControlRejections *rejections)
+{
+  PetscReal error = LocalError(pace, step);
+
+  /* The first step can still be done again, so it is held to the target. A later error that a shorter step does not
+     reduce was left by the steps before: shortening further would only resolve their transient. */
+  if (step->first) error /= FIRST_ERROR * Target(limits, 1);
+  else if (rejections->count && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
+  /* A jump in G within the step shows in e only a step later, when it is too late. It shows at once in the defect, whose
+     size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a step's worth. */
+  if (!step->first && step->defect > JUMP * pace->defect && step->defect * pace->last / 2 > 1) error = PetscMax(error, step->defect * pace->last / 2);
+  pace->defect = PetscMax(step->defect, FADING * pace->defect);
+  return error;
+}

@@ -1,0 +1,155 @@
+/* How long each substep may be, and at which order. Rescaling the history at a fixed delta is unstable. So a step k no
+   longer than the nominal step K uses delta k/K, which keeps the memory K/delta of the scheme, and K grows only slowly.
+   The start is the same growth from a short first step, at lower orders, which allow it to be faster. */
+#include "pace.h"
+
+#define ROUNDING    1e-7  /* steps that differ by less are the same step; the last ones of a long run differ by 1e-9 */
+#define LANDING     0.011 /* TS_EXACTFINALTIME_MATCHSTEP lengthens a last step by up to 1% */
+#define SHORT_STEPS 12    /* in a row below K lower it. Fewer would give up K while an event is located; more keep the error of the long step. */
+#define LEAP        16    /* to a step this many times longer, a new start is cheaper than growing at full order */
+
+/* The start. Shorter substeps cost work, and longer ones show in the error of the run. */
+#define START_SHARE      0.3  /* of the step, by which the full order is reached at the latest */
+#define FINEST           5e-3 /* a finer start would show only below 1e-12 */
+#define COARSEST         0.2  /* caps the resolution, so that a start which K cannot resolve gets short steps too */
+#define NEGLIGIBLE_STATE 1e3  /* if one step changes u by this many times its size, u tells no time scale */
+#define UNKNOWN_CHANGE   1e-2 /* the relative change in a step that is assumed then */
+#define STIFFEST_START   1e6  /* a faster initial layer is left to the damping of order 1, which saves the substeps to resolve it */
+
+/* Blow-up. Stricter values would take a true, fast growth for it, and laxer ones let it run longer. */
+#define UNRESOLVED       0.05 /* a correction beyond this share of the solution */
+#define UNRESOLVED_GRACE 3    /* such substeps pass, as after a jump in the forcing */
+
+/* K grows by at most this times delta times the last substep; all are found by experiment. Error control notices when
+   growth does harm, and so may go faster, the more so with sweeps. Otherwise the modes that sigma overestimates most set
+   the limit, as their history is corrected the slowest. */
+static PetscReal Growth(const Pace *pace, PetscInt order, PetscBool controlled)
+{
+  static const PetscReal fixed[] = {1, 0.5, 0.25, 0.15, 0.1}, watched[] = {4, 1.5, 0.4, 0.22, 0.1}, swept[] = {4, 1.5, 0.4, 0.22, 0.17};
+
+  if (controlled) return pace->scheme.swept ? swept[order - 1] : watched[order - 1];
+  return fixed[order - 1] * PetscClipInterval(3 * pace->scheme.gain, 0.5, 1);
+}
+
+/* The delta that order q uses on the way to the full one */
+PetscReal PaceDelta(const Pace *pace, PetscInt q)
+{
+  return IMEXLMMLowerOrderDelta(pace->scheme.order, pace->scheme.delta, q);
+}
+
+/* Order q will do up to this substep: its local error is then of a higher order than the global error of the run */
+static PetscReal LongestAtOrder(const Pace *pace, PetscInt q)
+{
+  return START_SHARE * pace->target * PetscPowReal(pace->resolution, ((PetscReal)(pace->scheme.order - q) - 0.5) / (PetscReal)(q + 1));
+}
+
+/* Towards the step k, for a solution that changes at the relative rate given. Nothing here may depend on the final time
+   or step, or a run that is stopped and resumed would differ from an unbroken one. */
+void PaceStart(Pace *pace, PetscReal k, PetscReal rate, PetscBool controlled)
+{
+  const PetscReal change = k * rate;
+  PetscReal       first  = k;
+
+  pace->order    = 1;
+  pace->change   = 0;
+  pace->substeps = pace->atorder = pace->nshort = pace->unresolved = 0;
+  pace->last = pace->longestshort = pace->base = pace->defect = 0;
+  pace->target = pace->proposal = k;
+  pace->resolution              = PetscClipInterval((change > 0 && change < NEGLIGIBLE_STATE ? change : UNKNOWN_CHANGE) / pace->scheme.delta, FINEST, COARSEST);
+  if (controlled) first = k / 2; /* the estimate needs a second substep */
+  else if (pace->scheme.order > 1)
+    first = PetscMin(LongestAtOrder(pace, 1), k / PetscClipInterval(change, 1, STIFFEST_START)); /* an initial layer dies out before the order rises */
+  for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) pace->nominal[i] = first;
+}
+
+/* At full order and full length at once, on a history of past values at the spacing k */
+void PaceStartFromPast(Pace *pace, PetscReal k)
+{
+  PaceStart(pace, k, 0, PETSC_FALSE);
+  pace->order = pace->substeps = pace->scheme.order;
+  pace->last                   = k;
+  for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) pace->nominal[i] = k;
+}
+
+PetscBool PaceIsLeap(const Pace *pace, PetscReal k)
+{
+  return (PetscBool)(k > LEAP * PetscMax(pace->target, pace->nominal[0]));
+}
+
+/* The longest next substep at order q */
+PetscReal PaceLongest(const Pace *pace, PetscInt q, PetscBool controlled)
+{
+  return pace->nominal[0] + Growth(pace, q, controlled) * PaceDelta(pace, q) * pace->last;
+}
+
+static void Scale(Pace *pace, PetscReal factor)
+{
+  for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) pace->nominal[i] *= factor;
+  pace->last *= factor;
+}
+
+/* New parameters in mid-run. The memory K/delta must not jump up. */
+void PaceAdopt(Pace *pace, PaceScheme scheme)
+{
+  const PetscReal old = PaceDelta(pace, pace->order);
+
+  pace->scheme = scheme;
+  Scale(pace, PetscMin(1, PaceDelta(pace, pace->order) / old));
+}
+
+/* Shortening the memory at once is harmless */
+void PaceLimit(Pace *pace, PetscReal k)
+{
+  if (k < pace->nominal[0]) Scale(pace, k / pace->nominal[0]);
+  pace->last = 0;
+}
+
+/* Takes note of the step k that the application asks for */
+void PaceRequest(Pace *pace, PetscReal k, PetscBool controlled)
+{
+  pace->target = PetscMax(pace->target, k);
+  if (!controlled && k > (1 + LANDING) * pace->proposal) pace->proposal = k;
+  if (controlled || k >= (1 - ROUNDING) * pace->nominal[0]) pace->nshort = 0;
+  else {
+    pace->longestshort = pace->nshort++ ? PetscMax(pace->longestshort, k) : k;
+    if (pace->nshort < SHORT_STEPS) return;
+    PaceLimit(pace, pace->longestshort);
+    pace->target = pace->proposal = pace->longestshort;
+    pace->nshort                  = 0;
+  }
+}
+
+/* Plans the next substep of the step k, of which `left` remains, and returns its length */
+PetscReal PaceNext(Pace *pace, PetscReal k, PetscReal left, PetscBool controlled)
+{
+  PetscReal wanted = PetscMax(k, controlled ? pace->proposal : pace->nominal[0]), nominal;
+
+  if (!controlled && pace->substeps && pace->order < pace->scheme.order)
+    pace->change = PaceLongest(pace, pace->order, controlled) > PetscMin(LongestAtOrder(pace, pace->order), wanted) ? 1 : 0;
+  if (pace->change) pace->atorder = 0;
+  pace->order += pace->change;
+  pace->change = 0;
+  nominal      = PaceLongest(pace, pace->order, controlled);
+  if (controlled && pace->substeps == 1) nominal = pace->nominal[0];
+  if (wanted <= (1 + ROUNDING) * nominal) nominal = wanted;
+  for (PetscInt i = IMEXLMM_MAX_ORDER - 1; i > 0; i--) pace->nominal[i] = pace->nominal[i - 1];
+  pace->nominal[0] = nominal;
+  pace->last       = left / PetscCeilReal((1 - ROUNDING) * left / nominal);
+  return pace->last;
+}
+
+/* The correction polynomials of the substep that PaceNext() has planned. The first after a start is SBDF1, which needs no u':
+   at order 1, (delta, sigma) is the same scheme as (1, sigma/delta). */
+void PaceGains(const Pace *pace, PetscReal l[], PetscReal m[])
+{
+  IMEXLMMGains(pace->order, pace->substeps ? PaceDelta(pace, pace->order) * PetscMin(1, pace->last / pace->nominal[0]) : 1, pace->nominal, l, m);
+}
+
+/* A true solution may grow without bound too, but not while every correction is of its own size */
+PetscBool PaceIsBlowingUp(Pace *pace, PetscReal size, PetscReal correction, PetscReal maxgrowth)
+{
+  pace->size       = size;
+  pace->unresolved = correction > UNRESOLVED * size ? pace->unresolved + 1 : 0;
+  if (pace->unresolved <= UNRESOLVED_GRACE) pace->base = PetscMax(size, 1);
+  return (PetscBool)(maxgrowth > 0 && size / pace->base > maxgrowth);
+}

@@ -1,0 +1,69 @@
+/* The length and order of the next substep, from the errors seen. Plain numbers: nothing here is collective. */
+#ifndef IMEXLMM_PACE_H
+#define IMEXLMM_PACE_H
+
+#include "../scheme/schemeimpl.h"
+
+/* What the pace needs to know of the scheme */
+typedef struct {
+  PetscInt  order; /* the full one */
+  PetscReal delta;
+  PetscBool swept; /* a substep makes several sweeps */
+  PetscReal gain;  /* the share of its defect that a substep corrects in the slowest stiff mode; 1 if unknown */
+} PaceScheme;
+
+/* Taking a step back restores this as a whole */
+typedef struct {
+  PaceScheme scheme;
+  PetscInt   order, substeps, atorder;   /* the order in use; substeps since the start, and since that order was taken */
+  PetscReal  nominal[IMEXLMM_MAX_ORDER]; /* the nominal steps K, newest first; a step k <= K uses delta k/K */
+  PetscReal  last, target;               /* the last substep, and the step that the start is heading for */
+  PetscReal  resolution;                 /* K/(delta T) at that step, for the time scale T of the initial state */
+  PetscReal  proposal;                   /* the step that error control or the application wants, before landing on an output time */
+  PetscInt   change;                     /* of the order, at the next step */
+  PetscInt   nshort;                     /* steps in a row that were shorter than K */
+  PetscReal  longestshort;               /* and the longest of them */
+  PetscInt   unresolved;                 /* substeps in a row whose correction was of the size of the solution */
+  PetscReal  size, base;                 /* the maximum norm of the solution now, and early in that row */
+  PetscReal  defect;                     /* under error control, the recent weighted size of what the prediction of G missed */
+} Pace;
+
+/* A step that was just computed. The norms are weighted with the tolerances. */
+typedef struct {
+  PetscReal k;
+  PetscBool first;                   /* since the start */
+  PetscReal correction, defect, top; /* of u - Z(0), of what the prediction of G missed, and of the top coefficient of Z */
+} ControlStep;
+
+typedef struct {
+  PetscReal safety;  /* TSAdapt's; 0.9 is neutral */
+  PetscReal longest; /* step */
+  PetscReal growth;  /* the largest factor from one step to the next */
+  PetscReal left;    /* from the end of this step to a time that must be met, or 0 */
+} ControlLimits;
+
+/* The attempts at this step that have failed */
+typedef struct {
+  PetscInt  count;
+  PetscReal k, error; /* of the last that was rejected for its error */
+} ControlRejections;
+
+/* pace.c */
+PETSC_INTERN PetscReal PaceDelta(const Pace *, PetscInt);
+PETSC_INTERN void      PaceAdopt(Pace *, PaceScheme);
+PETSC_INTERN void      PaceStart(Pace *, PetscReal, PetscReal, PetscBool);
+PETSC_INTERN void      PaceStartFromPast(Pace *, PetscReal);
+PETSC_INTERN PetscBool PaceIsLeap(const Pace *, PetscReal);
+PETSC_INTERN PetscReal PaceLongest(const Pace *, PetscInt, PetscBool);
+PETSC_INTERN void      PaceLimit(Pace *, PetscReal);
+PETSC_INTERN void      PaceRequest(Pace *, PetscReal, PetscBool);
+PETSC_INTERN PetscReal PaceNext(Pace *, PetscReal, PetscReal, PetscBool);
+PETSC_INTERN void      PaceGains(const Pace *, PetscReal[], PetscReal[]);
+PETSC_INTERN PetscBool PaceIsBlowingUp(Pace *, PetscReal, PetscReal, PetscReal);
+
+/* control.c */
+PETSC_INTERN PetscReal ControlFirstStep(PetscReal, PetscReal, PetscReal);
+PETSC_INTERN void      ControlPropose(Pace *, const ControlStep *, const ControlLimits *);
+PETSC_INTERN PetscReal ControlError(Pace *, const ControlStep *, const ControlLimits *, const ControlRejections *);
+
+#endif

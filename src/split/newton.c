@@ -1,0 +1,329 @@
+/* Solving a stage by the application's SNES. Whatever is changed in it is put back when the solve ends. */
+#include "splitimpl.h"
+
+#define SAME_SHIFT     1e-8    /* the last steps before a final time differ by this much through rounding */
+#define STALE_SHIFT    2       /* a lagged preconditioner is kept while its shift is within this factor */
+#define ONCE           1000000 /* a lag that acts at the first iteration only, on every grid; -2 would leave coarse grids empty */
+#define NO_SHIFT       1e-30   /* in units of 1/step; some callbacks rescale by the ratio of shifts, so 0 would destroy them */
+#define GIVE_UP        3       /* Jacobians in a row that differ, before comparing them stops */
+#define ROUNDING_LEVEL (8 * PETSC_MACHINE_EPSILON)
+
+static PetscErrorCode RequireStage(Split split)
+{
+  PetscFunctionBegin;
+  PetscCheck(split->kind && split->newton.V0, PetscObjectComm((PetscObject)split->equation.ts), PETSC_ERR_ARG_WRONGSTATE,
+             "The SNES of TSIMEXLMM has no equation before the first step, or with a direct solver: call TSComputeIFunction() or TSComputeIJacobian()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SplitFormFunction(Split split, SNES snes, Vec U, Vec F)
+{
+  const Newton *newton = &split->newton;
+  TS            ts     = split->equation.ts;
+  DM            dm, own = ts->dm;
+  Vec           V0, V;
+
+  PetscFunctionBegin;
+  PetscCall(RequireStage(split));
+  PetscCall(SNESGetDM(snes, &dm));
+  PetscCall(GridsGetVecs(split, dm, &V0, &V));
+  PetscCall(VecWAXPY(V, newton->shift, U, V0));
+  ts->dm = dm;
+  PetscCall((*split->kind->implicit)(&split->equation, newton->time, U, V, F));
+  ts->dm = own;
+  if (newton->rhs && dm == own) PetscCall(VecAXPY(F, -1, newton->rhs));
+  PetscCall(GridsRestoreVecs(split, dm, &V0, &V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool SameShift(PetscReal shift, PetscReal other)
+{
+  return (PetscBool)(PetscAbsReal(shift - other) <= SAME_SHIFT * shift);
+}
+
+/* Applications refill their matrix at every call, and few declare that they are linear. If the product with a fixed
+   vector is the same as last time, the preconditioner is kept, and Newton's method stops at the rounding level of
+   the residual instead of solving a second time for a relative tolerance that a good prediction puts out of reach. */
+static PetscErrorCode ReuseIfUnchanged(Split split, SNES snes, Mat P, PetscBool sameshift)
+{
+  Newton     *newton  = &split->newton;
+  Scratch    *scratch = split->equation.scratch;
+  Vec         X, Y;
+  PetscScalar dot;
+  PetscReal   square;
+  PetscBool   stored, compared = (PetscBool)(newton->probe[0] > 0);
+
+  PetscFunctionBegin;
+  snes->abstol            = newton->atol;
+  snes->lagpreconditioner = 1;
+  PetscCall(MatHasOperation(P, MATOP_GET_ROW, &stored));
+  if (!sameshift) newton->probe[0] = 0;
+  if (!sameshift || !stored || newton->changes >= GIVE_UP) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(scratch, &X));
+  PetscCall(ScratchGet(scratch, &Y));
+  PetscCall(VectorSetNoise(X, 0));
+  PetscCall(MatMult(P, X, Y));
+  PetscCall(VecDotNorm2(X, Y, &dot, &square));
+  PetscCall(ScratchRestore(scratch, &Y));
+  PetscCall(ScratchRestore(scratch, &X));
+  if (compared) {
+    newton->constant = (PetscBool)(square == newton->probe[0] && PetscRealPart(dot) == newton->probe[1]);
+    newton->changes  = newton->constant ? 0 : newton->changes + 1;
+  }
+  if (newton->constant) snes->abstol = PetscMax(newton->atol, ROUNDING_LEVEL * PetscSqrtReal(square) * newton->size);
+  if (newton->constant && compared) snes->lagpreconditioner = -1;
+  newton->probe[0] = square;
+  newton->probe[1] = PetscRealPart(dot);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SplitFormJacobian(Split split, SNES snes, Vec U, Mat A, Mat P)
+{
+  Newton         *newton    = &split->newton;
+  TS              ts        = split->equation.ts;
+  const PetscBool sameshift = SameShift(newton->shift, newton->jacobianshift);
+  const PetscReal shift     = sameshift ? newton->jacobianshift : newton->shift;
+  DM              dm, own = ts->dm;
+  Vec             V0, V;
+
+  PetscFunctionBegin;
+  PetscCall(RequireStage(split));
+  PetscCall(SNESGetDM(snes, &dm));
+  PetscCall(GridsGetVecs(split, dm, &V0, &V));
+  PetscCall(VecWAXPY(V, newton->shift, U, V0));
+  PetscCall(EquationEnter(&split->equation, newton->time));
+  ts->dm = dm;
+  PetscCall((*split->kind->jacobian)(&split->equation, newton->time, U, V, shift, A, P));
+  ts->dm = own;
+  PetscCall(GridsRestoreVecs(split, dm, &V0, &V));
+  if (dm != own) PetscFunctionReturn(PETSC_SUCCESS);
+  newton->jacobianshift = shift;
+  if (snes == ts->snes && newton->solving) PetscCall(ReuseIfUnchanged(split, snes, P, sameshift));
+  else newton->probe[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For Operators.function. A DM never gives up a context once it has one, so this takes that of the residual. */
+PetscErrorCode NewtonFormOwnJacobian(SNES snes, Vec U, Mat A, Mat P, PETSC_UNUSED void *ctx)
+{
+  void *ts;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
+  PetscCall(SNESTSFormJacobian(snes, U, A, P, ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Exchanges our operators with those in the SNES; a second call undoes it. PETSc's setters could not put a NULL back. */
+static PetscErrorCode SwapOperators(Split split)
+{
+  Operators *own  = &split->newton.own;
+  SNES       snes = split->equation.ts->snes;
+  Operators  theirs;
+  DMSNES     callbacks;
+
+  PetscFunctionBegin;
+  if (!split->newton.owns) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMGetDMSNESWrite(split->newton.hooked, &callbacks));
+  theirs                          = (Operators){snes->jacobian, snes->jacobian_pre, callbacks->ops->computejacobian};
+  snes->jacobian                  = own->A;
+  snes->jacobian_pre              = own->P;
+  callbacks->ops->computejacobian = own->function;
+  *own                            = theirs;
+  split->newton.swapped           = (PetscBool)!split->newton.swapped;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes P over, to solve with in place of the application's matrices. A matrix-free operator of the SNES stays. */
+PetscErrorCode NewtonUseOperators(Split split, Mat P, JacobianFn *function)
+{
+  Mat       A = split->equation.ts->snes->jacobian;
+  PetscBool free;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &free));
+  split->newton.own  = (Operators){free ? A : P, P, function};
+  split->newton.owns = PETSC_TRUE;
+  PetscCall(PetscObjectReference((PetscObject)split->newton.own.A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NewtonPredict(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  PetscFunctionBegin;
+  stage->V0 = split->newton.V0;
+  PetscCall(StagePredict(split, stage, history, report));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the SNES's matrix is still the one formed for this shift. TSComputeIFunctionLinear() overwrites it at every call. */
+static PetscErrorCode JacobianIsCurrent(Split split, PetscBool *current, PetscBool *keepable)
+{
+  const Newton    *newton = &split->newton;
+  TS               ts     = split->equation.ts;
+  DMTS             callbacks;
+  PetscObjectId    id    = 0;
+  PetscObjectState state = 0;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetDMTS(ts->dm, &callbacks));
+  if (ts->snes->jacobian_pre) PetscCall(PetscObjectGetId((PetscObject)ts->snes->jacobian_pre, &id));
+  if (ts->snes->jacobian_pre) PetscCall(PetscObjectStateGet((PetscObject)ts->snes->jacobian_pre, &state));
+  *keepable = (PetscBool)(callbacks->ops->ifunction != TSComputeIFunctionLinear);
+  *current  = (PetscBool)(id == newton->id && state == newton->state && SameShift(newton->shift, newton->jacobianshift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An application that lags counts on a constant shift, and ours changes. So a new shift brings one new Jacobian, and a new
+   preconditioner if that is the solver itself or the shift has moved far. */
+static PetscErrorCode OverrideLags(Split split, PetscBool *renewed)
+{
+  const Newton *newton = &split->newton;
+  SNES          snes   = split->equation.ts->snes;
+  KSP           ksp;
+  PetscBool     current = PETSC_FALSE, keepable = PETSC_FALSE, preonly;
+
+  PetscFunctionBegin;
+  PetscCall(JacobianIsCurrent(split, &current, &keepable));
+  PetscCall(SNESGetKSP(snes, &ksp));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &preonly));
+  *renewed = (PetscBool)(snes->lagpreconditioner == -2 || newton->shift > STALE_SHIFT * newton->pcshift || newton->pcshift > STALE_SHIFT * newton->shift ||
+                         (preonly && !SameShift(newton->shift, newton->pcshift)));
+  if (!keepable) snes->lagjacobian = 1;
+  else if (!current || *renewed || snes->lagjacobian == -2) snes->jac_iter = 0, snes->lagjacobian = snes->lagjacobian < 0 ? ONCE : snes->lagjacobian;
+  if (*renewed) snes->pre_iter = 0, snes->lagpreconditioner = snes->lagpreconditioner < 0 ? ONCE : snes->lagpreconditioner;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveWithLags(Split split, Vec B, Vec U)
+{
+  Newton        *newton  = &split->newton;
+  SNES           snes    = split->equation.ts->snes;
+  const PetscInt lags[2] = {snes->lagjacobian, snes->lagpreconditioner};
+  PetscBool      renewed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  newton->solving = (PetscBool)(lags[0] == 1 && lags[1] == 1);
+  newton->atol    = snes->abstol;
+  if (!newton->solving) PetscCall(OverrideLags(split, &renewed));
+  PetscCall(SNESSolve(snes, B, U));
+  newton->solving = PETSC_FALSE;
+  snes->abstol    = newton->atol;
+  /* As in PETSc, a lag of -2 turns into -1 once it has been honoured */
+  snes->lagjacobian       = lags[0] == -2 && snes->iter ? -1 : lags[0];
+  snes->lagpreconditioner = lags[1] == -2 && snes->iter ? -1 : lags[1];
+  if (!snes->iter || !snes->jacobian_pre) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!SameShift(newton->shift, newton->jacobianshift)) newton->jacobianshift = newton->shift; /* as by colouring */
+  if (renewed) newton->pcshift = newton->shift;
+  PetscCall(PetscObjectGetId((PetscObject)snes->jacobian_pre, &newton->id));
+  PetscCall(PetscObjectStateGet((PetscObject)snes->jacobian_pre, &newton->state));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves implicit(t, u, shift u + V0) = B */
+PetscErrorCode NewtonSolve(Split split, Stage *stage, History *history)
+{
+  Newton   *newton = &split->newton;
+  TS        ts     = split->equation.ts;
+  PetscInt  its;
+  PetscBool plain, nested;
+
+  PetscFunctionBegin;
+  PetscCall(StageRightSide(stage, history));
+  if (!stage->sweep) PetscCall(VecCopy(history->p.Z[0], history->u));
+  /* Colouring on a coarse grid would subtract the SNES's right side from a coarse residual; nonlinear subsolvers need it there */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &plain, SNESNEWTONLS, SNESNEWTONTR, SNESKSPONLY, ""));
+  PetscCall(SNESHasNPC(ts->snes, &nested));
+  newton->time  = stage->plan->time;
+  newton->shift = stage->shift;
+  newton->size  = stage->plan->size;
+  newton->rhs   = plain && !nested ? stage->B : NULL;
+  PetscCall(SwapOperators(split));
+  PetscCall(SolveWithLags(split, newton->rhs ? NULL : stage->B, history->u));
+  PetscCall(SwapOperators(split));
+  newton->rhs = NULL;
+  PetscCall(SNESGetIterationNumber(ts->snes, &its));
+  ts->snes_its += its;
+  PetscCall(SNESGetLinearSolveIterations(ts->snes, &its));
+  ts->ksp_its += its;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The Jacobian at u' = 0, through whatever the SNES uses: the application's callback, colouring or differences. *J is borrowed, or NULL. */
+static PetscErrorCode EvaluateJacobian(const Linearization *lin, Mat *J, PetscBool *coloured)
+{
+  Newton     *newton = &lin->split->newton;
+  TS          ts     = lin->split->equation.ts;
+  SNES        snes   = ts->snes;
+  Mat         A, P;
+  DMTS        callbacks;
+  PetscBool   freeA, freeP;
+  void       *ctx;
+  JacobianFn *jacobian;
+
+  PetscFunctionBegin;
+  *J = NULL;
+  PetscCall(SNESSetSolution(snes, lin->state));
+  PetscCall(SNESSetUp(snes));
+  PetscCall(DMGetDMTS(ts->dm, &callbacks));
+  PetscCall(SNESGetJacobian(snes, &A, &P, &jacobian, &ctx));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &freeA));
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &freeP));
+  if (!P || !jacobian || freeP) PetscFunctionReturn(PETSC_SUCCESS);
+  *J            = freeA ? P : A;
+  *coloured     = (PetscBool)(jacobian != SNESTSFormJacobian || callbacks->ops->ijacobian == TSComputeIJacobianDefaultColor);
+  newton->time  = lin->time;
+  newton->shift = PetscMax(lin->shift, NO_SHIFT / lin->step);
+  PetscCall(VecZeroEntries(newton->V0));
+  PetscCall(VecAXPY(newton->V0, -newton->shift, lin->state));
+  if (*coloured) PetscCall(SNESComputeFunction(snes, lin->state, snes->vec_func)); /* differences start from it */
+  PetscCallBack("SNES callback Jacobian", (*jacobian)(snes, lin->state, *J, P, ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode NewtonLinearize(Linearization *lin)
+{
+  const PetscReal before = lin->split->newton.jacobianshift;
+  Mat             J;
+  PetscBool       coloured = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SwapOperators(lin->split));
+  PetscCall(EvaluateJacobian(lin, &J, &coloured));
+  PetscCall(SwapOperators(lin->split));
+  lin->split->newton.jacobianshift = before; /* the state of the matrix shows that it is not current */
+  if (J) PetscCall(OperatorCreateScaled(J, lin->state, -1, 0, &lin->P));
+  /* The rounding in a coloured Jacobian would hide its symmetry and null space */
+  if (!coloured) PetscCall(PetscObjectReference((PetscObject)(lin->A0 = lin->P)));
+  PetscCall(DifferenceVerify(lin, StageMinusImplicit, &lin->A0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Undoes what an error in mid-solve has left in the SNES */
+PetscErrorCode NewtonRecover(Split split)
+{
+  Newton *newton = &split->newton;
+  TS      ts     = split->equation.ts;
+
+  PetscFunctionBegin;
+  if (newton->swapped) PetscCall(SwapOperators(split));
+  if (newton->solving) ts->snes->abstol = newton->atol, ts->snes->lagpreconditioner = 1;
+  newton->solving = PETSC_FALSE;
+  newton->rhs     = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forgets the operators. A SNES that was set up with ours has to make its own when it is next used. */
+PetscErrorCode NewtonReset(Split split)
+{
+  Newton *newton = &split->newton;
+  SNES    snes   = split->equation.ts->snes;
+
+  PetscFunctionBegin;
+  PetscCall(NewtonRecover(split));
+  if (newton->owns && snes && (!snes->jacobian_pre || snes->mf)) snes->setupcalled = PETSC_FALSE;
+  PetscCall(MatDestroy(&newton->own.A));
+  PetscCall(MatDestroy(&newton->own.P));
+  *newton = (Newton){.V0 = newton->V0, .hooked = newton->hooked};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

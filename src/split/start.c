@@ -1,0 +1,113 @@
+/* The first history: from the solution alone, or from past values that the user gave. */
+#include "splitimpl.h"
+
+/* D = G - F(t, U, V), without the factor 1/sigma, and F itself */
+static PetscErrorCode Residual(Split split, PetscReal t, Vec U, Vec V, Vec F, Vec D, SplitReport *report)
+{
+  PetscFunctionBegin;
+  PetscCall(StageBalance(split, t, U, V, F));
+  PetscCall(StageExplicit(split, t, U, D, report));
+  PetscCall(VecAXPY(D, -1, F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DivideBySigma(Equation *eq, PetscReal sigma, Vec D)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationScaleAlgebraic(eq, sigma, D));
+  PetscCall(VecScale(D, 1 / sigma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates the equation at the state of a cleared history, with u' = 0. It leaves the residual in d, and its F in Q(0). */
+PetscErrorCode SplitExamine(Split split, PetscBool askbounds, History *history, SplitReport *report)
+{
+  PetscReal residual, size;
+
+  PetscFunctionBegin;
+  PetscCall(Residual(split, history->time, history->uprev, history->p.Z[1], history->p.Q[0], history->d, report));
+  if (askbounds) PetscCall(EquationBounds(&split->equation, history->time, history->uprev, report));
+  PetscCall(VecNorm(history->d, NORM_1, &residual));
+  PetscCall(VecNorm(history->uprev, NORM_1, &size));
+  if (PetscIsInfOrNanReal(residual + size)) report->sizes.nonfinite = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* |M u'| / |M u|, where d holds M u' */
+static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscReal *rate)
+{
+  Vec       X;
+  PetscReal size, change;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(VecCopy(history->d, X));
+  PetscCall(EquationScaleAlgebraic(eq, 0, X));
+  PetscCall(VecNorm(X, NORM_2, &change));
+  if (eq->hasF) PetscCall(EquationMass(eq, history->time, history->uprev, history->p.Z[0], X));
+  PetscCall(VecNorm(eq->hasF ? X : history->uprev, NORM_2, &size));
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  *rate = size > 0 ? change / size : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After SplitExamine(), the history for a substep of SBDF1 with this sigma, and the relative rate at which u changes */
+PetscErrorCode SplitStartCold(Split split, PetscReal sigma, History *history, PetscReal *rate)
+{
+  Equation *eq = &split->equation;
+
+  PetscFunctionBegin;
+  if (split->kind->whole) PetscCall((*split->kind->implicit)(eq, history->time, history->uprev, history->p.Z[1], history->p.Q[0]));
+  PetscCall(RelativeRate(eq, history, rate));
+  PetscCall(DivideBySigma(eq, sigma, history->d));
+  PetscCall(VecAXPY(history->p.Q[0], 1, history->d));
+  history->p.order = 1;
+  history->p.sigma = sigma;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The state that continues the paper's recurrence with substeps as planned. Z interpolates the values, which gives each of them a
+   u'. Q is the polynomial whose predictions were met at all of them, with the residuals d as corrections on the way. */
+PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec past[], History *history)
+{
+  Equation       *eq = &split->equation;
+  Polynomials    *p  = &history->p;
+  const PetscInt  r  = plan->order;
+  const PetscReal k = plan->k, sigma = plan->parameters.sigma;
+  PetscReal       nodes[IMEXLMM_MAX_ORDER], basis[IMEXLMM_MAX_ORDER][IMEXLMM_MAX_ORDER + 1];
+  SplitReport     report = {.domain = 0};
+  Vec             V, X;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &V));
+  PetscCall(ScratchGet(eq->scratch, &X));
+  p->order = r, p->h = k, p->sigma = sigma;
+  for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) nodes[i] = -(PetscReal)i;
+  for (PetscInt i = 0; i < r; i++) IMEXLMMPolynomialLagrange(r, nodes, i, basis[i]);
+  PetscCall(VecZeroEntries(p->Q[0]));
+  for (PetscInt i = 1; i < r; i++) {
+    PetscCall(VecWAXPY(X, -1, history->uprev, past[i - 1]));
+    for (PetscInt j = 1; j < r; j++) PetscCall(VecAXPY(p->Z[j], basis[i][j], X));
+  }
+  for (PetscInt i = 0; i < r; i++) {
+    const PetscReal t = history->time + nodes[i] * k;
+    Vec             U = i ? past[i - 1] : history->uprev;
+    PetscReal       gain[IMEXLMM_MAX_ORDER + 1];
+
+    PetscCall(HistorySample(history, nodes[i], X, V));
+    PetscCall(Residual(split, t, U, V, X, history->d, &report));
+    PetscCall(DivideBySigma(eq, sigma, history->d));
+    PetscCall(VecScale(V, 1 / sigma));
+    PetscCall((*split->kind->implicit)(eq, t, U, V, X));
+    /* The correction at node i, less what it added to the predictions at the later nodes */
+    PetscCall(PetscArraycpy(gain, plan->m, IMEXLMM_MAX_ORDER + 1));
+    IMEXLMMPolynomialShift(r - 1, gain, -nodes[i]);
+    for (PetscInt j = 0; j < r; j++) {
+      for (PetscInt later = 0; later < i; later++) gain[j] -= IMEXLMMPolynomialValue(r - 1, plan->m, nodes[later] - nodes[i]) * basis[later][j];
+      PetscCall(VecMAXPY(p->Q[j], 2, (PetscScalar[]){basis[i][j], gain[j]}, (Vec[]){X, history->d}));
+    }
+  }
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscCall(ScratchRestore(eq->scratch, &V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,111 @@
+/* One attempt at a step of the application, covered by as many substeps as the pace demands. */
+#include "tsimexlmmimpl.h"
+
+/* What the ranks tell each other after a substep, in one reduction to the maximum */
+typedef struct {
+  SplitReport  split;
+  ChoiceReport choice;
+  PetscReal    solution;
+} Report;
+
+/* Returns to the beginning of the step */
+void AttemptTakeBack(TS_IMEXLMM *lmm)
+{
+  HistoryTakeBack(&lmm->history);
+  lmm->pace        = lmm->pacebefore;
+  lmm->chooser.now = lmm->choicebefore;
+}
+
+static SplitPlan Plan(TS ts, const Step *step)
+{
+  const TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
+  SplitPlan         plan = {.time       = step->time,
+                            .k          = step->k,
+                            .order      = lmm->pace.order,
+                            .parameters = lmm->chooser.now.parameters,
+                            .size       = lmm->pace.size,
+                            .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
+                            .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
+
+  PaceGains(&lmm->pace, plan.l, plan.m);
+  if (!lmm->pace.substeps) plan.parameters.sigma = lmm->history.p.sigma;
+  return plan;
+}
+
+static PetscErrorCode Substep(TS ts, Step *step)
+{
+  TS_IMEXLMM         *lmm      = (TS_IMEXLMM *)ts->data;
+  const SplitPlan     plan     = Plan(ts, step);
+  const PetscReal     k        = ts->time_step;
+  const PetscInt      failures = ts->num_snes_failures;
+  Report              report   = {.solution = 0};
+  const HistorySizes *sizes    = &report.split.sizes;
+  PetscBool           accept;
+
+  PetscFunctionBegin;
+  PetscCall(SplitSubstep(lmm->split, &plan, &lmm->history, &report.split, &accept));
+  PetscCall(RetuneMeasure(&lmm->chooser, &lmm->pace, &lmm->history, &report.choice));
+  lmm->substeps++;
+  lmm->solves += plan.parameters.sweeps + (plan.parameters.sweeps > 1 ? 1 : 0);
+  /* The only reduction of a fixed step. A solution changed on some rank is rare enough to learn of it this late. */
+  report.solution = step->solution;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
+  step->solution = SOLUTION_OURS;
+  if (report.solution != SOLUTION_OURS || sizes->changed > 0) {
+    ts->time_step         = k;
+    ts->num_snes_failures = failures;
+    ts->reason            = TS_CONVERGED_ITERATING;
+    lmm->owed             = report.solution != SOLUTION_OURS ? (Solution)report.solution : SOLUTION_NEW;
+    step->outcome         = OUTCOME_RESTART;
+  } else if (!accept) step->outcome = OUTCOME_REJECTED;
+  else if (report.split.domain > 0) step->outcome = OUTCOME_DOMAIN;
+  else if (sizes->nonfinite > 0) step->outcome = OUTCOME_NONFINITE;
+  else if (report.split.unfit > 0) {
+    PetscCall(SplitRefit(lmm->split, ts->ptime, lmm->history.uprev));
+    lmm->chooser.chosen = PETSC_FALSE;
+    step->outcome       = OUTCOME_RESTART;
+  } else if (PaceIsBlowingUp(&lmm->pace, sizes->size, sizes->correction, lmm->maxgrowth)) step->outcome = OUTCOME_BLOWUP;
+  else {
+    if (plan.askbounds) PetscCall(RetuneTakeBounds(&lmm->chooser, ts->ptime, &report.split));
+    RetuneObserve(&lmm->chooser, &lmm->history, sizes->size, &report.choice);
+    step->outcome = OUTCOME_DONE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Covers ts->time_step. Unless all went well, the step is taken back. */
+PetscErrorCode AttemptStep(TS ts, Step *step)
+{
+  TS_IMEXLMM     *lmm  = (TS_IMEXLMM *)ts->data;
+  Pace           *pace = &lmm->pace;
+  const PetscReal k    = ts->time_step;
+  PetscReal       left = k;
+
+  PetscFunctionBegin;
+  if (step->rejections.count) {
+    PaceLimit(pace, PetscMin(step->limit, k));
+    pace->proposal = pace->target = k;
+  }
+  lmm->pacebefore   = *pace;
+  lmm->choicebefore = lmm->chooser.now;
+  PetscCall(HistoryBeginStep(&lmm->history, (PetscBool)!step->cold));
+  PaceRequest(pace, k, step->controlled);
+  do {
+    PetscCall(RetuneFromBounds(&lmm->chooser, ts->ptime));
+    PaceAdopt(pace, ChoiceGetScheme(&lmm->chooser));
+    step->k    = PaceNext(pace, k, left, step->controlled);
+    left       = step->k == left ? 0 : left - step->k;
+    step->time = ts->ptime + (k - left);
+    PetscCall(Substep(ts, step));
+    if (step->outcome != OUTCOME_DONE) {
+      AttemptTakeBack(lmm);
+      if (step->outcome == OUTCOME_RESTART) lmm->history.valid = PETSC_FALSE;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    HistoryConfirm(&lmm->history);
+    pace->substeps++, pace->atorder++;
+    if (ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && left > 0 && step->time >= ts->max_time)
+      PetscCall(HistoryMarkPassed(&lmm->history, ts->max_time, step->time));
+  } while (left > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
