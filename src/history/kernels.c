@@ -7,8 +7,8 @@
 
 typedef struct {
   PetscReal       *z[TERMS], *q[TERMS], *out;
-  const PetscReal *u, *d;
-  const PetscReal *ours, *theirs; /* the solution in the history and in the application, or NULL */
+  const PetscReal *d;
+  const PetscReal *ours, *theirs; /* the solution in the history and in the application */
   PetscReal        l[TERMS], m[TERMS], scale[TERMS], slope, shift, mix[3];
 } Advance;
 
@@ -22,47 +22,46 @@ static PetscErrorCode Length(Vec v, size_t *n)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* p += gain x, or gain (x - p[0]) if relative; then the shift and scaling. Inlined with a constant degree, so that p stays in registers. */
-static inline __attribute__((always_inline)) void AdvancePolynomial(const int degree, size_t first, size_t last, PetscReal *const p[], const PetscReal gain[],
-                                                                    const PetscReal *x, const PetscBool relative, const Advance *a)
+/* One entry of p += gain correction; then the shift and scaling. Inlined with a constant degree, so that p stays in registers. */
+static inline __attribute__((always_inline)) void AdvanceEntry(const int degree, size_t i, PetscReal *const p[], const PetscReal gain[], PetscReal correction,
+                                                               const Advance *a)
 {
-#pragma GCC ivdep
-  for (size_t i = first; i < last; i++) {
-    const PetscReal correction = relative ? x[i] - p[0][i] : x[i];
-    PetscReal       c[TERMS];
+  PetscReal c[TERMS];
 
 #pragma GCC unroll 6
-    for (int j = 0; j <= degree; j++) c[j] = p[j][i] + gain[j] * correction;
+  for (int j = 0; j <= degree; j++) c[j] = p[j][i] + gain[j] * correction;
 #pragma GCC unroll 6
-    for (int k = 0; k < degree; k++) {
+  for (int k = 0; k < degree; k++) {
 #pragma GCC unroll 6
-      for (int j = degree - 1; j >= k; j--) c[j] += a->shift * c[j + 1];
-    }
-#pragma GCC unroll 6
-    for (int j = 0; j <= degree; j++) p[j][i] = a->scale[j] * c[j];
+    for (int j = degree - 1; j >= k; j--) c[j] += a->shift * c[j + 1];
   }
+#pragma GCC unroll 6
+  for (int j = 0; j <= degree; j++) p[j][i] = a->scale[j] * c[j];
 }
 
-/* Z and Q take turns: vectors of one size compete for the same sets of the cache, and all of them at once are too many */
+/* Z and Q take turns: vectors of one size compete for the same sets of the cache, and all of them at once are too many.
+   Returns whether the two solutions differ. */
 static inline __attribute__((always_inline)) PetscBool AdvanceOrder(const int r, size_t n, const Advance a)
 {
-  PetscReal changed = 0;
+  int64_t changed = 0;
 
   for (size_t first = 0; first < n; first += BLOCK) {
     const size_t last = PetscMin(first + BLOCK, n);
 
-    AdvancePolynomial(r, first, last, a.z, a.l, a.u, PETSC_TRUE, &a);
-    if (a.theirs) {
-#pragma omp simd reduction(+ : changed)
-      for (size_t i = first; i < last; i++) changed += PetscAbsReal(a.theirs[i] - a.ours[i]);
+#pragma GCC ivdep
+    for (size_t i = first; i < last; i++) {
+      changed += a.theirs[i] != a.ours[i];
+      AdvanceEntry(r, i, a.z, a.l, a.ours[i] - a.z[0][i], &a);
     }
-    AdvancePolynomial(r - 1, first, last, a.q, a.m, a.d, PETSC_FALSE, &a);
+#pragma GCC ivdep
+    for (size_t i = first; i < last; i++) {
+      AdvanceEntry(r - 1, i, a.q, a.m, a.d[i], &a);
+      a.out[i] = a.mix[0] * (a.q[0][i] + a.slope * a.z[1][i]) + a.mix[1] * a.z[0][i] + a.mix[2] * a.z[1][i];
+    }
     for (int j = 0; j < r && a.slope != 0; j++) {
-#pragma omp      simd
+#pragma omp simd
       for (size_t i = first; i < last; i++) a.q[j][i] += a.slope * (j + 1) * a.z[j + 1][i];
     }
-#pragma omp simd
-    for (size_t i = first; i < last; i++) a.out[i] = a.mix[0] * a.q[0][i] + a.mix[1] * a.z[0][i] + a.mix[2] * a.z[1][i];
   }
   return (PetscBool)(changed != 0);
 }
@@ -97,7 +96,7 @@ static PetscErrorCode KernelAdvance(History *history, const HistoryMove *move, H
   PetscCall(VecGetArrayRead(history->d, &d));
   PetscCall(VecGetArrayRead(HistorySolution(history), (const PetscScalar **)&a.ours));
   if (move->solution) PetscCall(VecGetArrayRead(move->solution, (const PetscScalar **)&a.theirs));
-  a.u = history->pending ? a.ours : a.z[0];
+  else a.theirs = a.ours;
   a.d = history->pending ? (const PetscReal *)d : a.q[0]; /* what was rejected may be NaN, which a zero gain would not remove */
   if (AdvanceAny(r, n, &a)) sizes->changed = 1;
   if (move->solution) PetscCall(VecRestoreArrayRead(move->solution, (const PetscScalar **)&a.theirs));
@@ -169,6 +168,26 @@ IMEXLMM_SIMD_CLONES static void Residual(size_t n, const PetscReal *g, const Pet
   if (finite != 0) sizes->nonfinite = 1;
 }
 
+/* Both of the above for a single sweep, as one loop keeps more loads under way than two */
+IMEXLMM_SIMD_CLONES static void DerivativeAndResidual(size_t n, const PetscReal *const x[4], PetscReal l1, PetscReal rate, PetscReal gain, PetscReal *d,
+                                                      HistorySizes *sizes)
+{
+  const PetscReal *g = x[0], *u = x[1], *z0 = x[2], *z1 = x[3];
+  PetscReal        size = 0, correction = 0, finite = 0;
+
+#pragma omp simd reduction(max : size, correction) reduction(+ : finite)
+  for (size_t i = 0; i < n; i++) {
+    const PetscReal e = u[i] - z0[i], a = PetscAbsReal(u[i]), b = PetscAbsReal(e);
+
+    size       = a > size ? a : size;
+    correction = b > correction ? b : correction;
+    finite += 0 * (d[i] = gain * (g[i] - rate * (z1[i] + l1 * e)));
+  }
+  sizes->size       = PetscMax(sizes->size, size);
+  sizes->correction = PetscMax(sizes->correction, correction);
+  if (finite != 0) sizes->nonfinite = 1;
+}
+
 /* Where F stands for u', that never leaves the cache */
 static PetscErrorCode KernelDefect(const History *history, const HistorySweep *sweep, PETSC_UNUSED Scratch *scratch, HistorySizes *sizes)
 {
@@ -183,7 +202,8 @@ static PetscErrorCode KernelDefect(const History *history, const HistorySweep *s
   for (PetscInt i = 0; i < 4; i++) PetscCall(VecGetArrayRead(in[i], &x[i]));
   for (PetscInt i = 0; i < 3; i++)
     if (out[i]) PetscCall(VecGetArray(out[i], &y[i]));
-  for (size_t at = 0; at < n; at += BLOCK / 4) {
+  if (!F && !P) DerivativeAndResidual(n, (const PetscReal **)x, history->l[1], 1 / history->p.h, sweep->gain, (PetscReal *)y[1], sizes);
+  for (size_t at = 0; (F || P) && at < n; at += BLOCK / 4) {
     const size_t     m = PetscMin(BLOCK / 4, n - at);
     const PetscReal *f = (const PetscReal *)x[1] + at;
     PetscReal        v[BLOCK / 4];
