@@ -47,6 +47,9 @@ pkg-config --atleast-version=3.18 PETSc || fail "PETSc $(pkg-config --modversion
 compiler=$(pkg-config --variable=ccompiler PETSc)
 compiler=${compiler:-mpicc}
 
+[ "$(configured '#if defined(PETSC_USE_REAL_SINGLE) || defined(PETSC_USE_REAL___FP16)\nlow\n#endif')" != low ] ||
+  fail "this PETSc has single or half precision, and the library's differences and margins assume 16 digits: use one --with-precision=double"
+
 examples=no
 if [ "$(configured '#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)\nno\n#endif')" != no ] && have_fftw; then examples=yes; fi
 cvode=

@@ -12,6 +12,10 @@
   #error "imexlmm needs a C compiler with complex numbers, also for a real PETSc"
 #endif
 
+#if defined(PETSC_USE_REAL_SINGLE) || defined(PETSC_USE_REAL___FP16)
+  #error "imexlmm needs double precision or more, as its differences and margins assume 16 digits: configure PETSc --with-precision=double"
+#endif
+
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer PetscValidPointer
 #endif
@@ -33,10 +37,20 @@ typedef PetscReal        IMEXLMMIndicator;
 
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *IMEXLMMOptionItems;
-  #define IMEXLMMGetOutputSolutions TSGetTimeSpanSolutions
+  #define IMEXLMMGetOutputSolutions     TSGetTimeSpanSolutions
+  #define IMEXLMM_OUTPUTS(ts)           ((ts)->tspan ? (ts)->tspan->num_span_times : 0)
+  #define IMEXLMM_OUTPUT_TIME(ts, i)    ((ts)->tspan->span_times[i])
+  #define IMEXLMM_NEXT_OUTPUT(ts)       ((ts)->tspan->spanctr)
+  #define IMEXLMM_OUTPUT_VECTORS(ts)    ((ts)->tspan->vecs_sol)
+  #define IMEXLMM_UNCLIPPED_STEP(adapt) ((adapt)->dt_span_cached)
 #else
 typedef PetscOptionItems IMEXLMMOptionItems;
   #define IMEXLMMGetOutputSolutions(ts, n, vecs) TSGetEvaluationSolutions(ts, n, NULL, vecs)
+  #define IMEXLMM_OUTPUTS(ts)                    ((ts)->eval_times ? (ts)->eval_times->num_time_points : 0)
+  #define IMEXLMM_OUTPUT_TIME(ts, i)             ((ts)->eval_times->time_points[i])
+  #define IMEXLMM_NEXT_OUTPUT(ts)                ((ts)->eval_times->time_point_idx)
+  #define IMEXLMM_OUTPUT_VECTORS(ts)             ((Vec *)NULL) /* TSSolve() stores a value at its first time by itself */
+  #define IMEXLMM_UNCLIPPED_STEP(adapt)          ((adapt)->dt_eval_times_cached)
 #endif
 
 #if PETSC_VERSION_LT(3, 25, 0)

@@ -135,6 +135,13 @@ void HistoryConfirm(History *history)
   history->taken++;
 }
 
+/* The substep falls, and the next one begins where it did */
+void HistoryRetreat(History *history)
+{
+  history->ahead   = history->p.h;
+  history->pending = history->stepped = PETSC_FALSE;
+}
+
 static void Swap(Vec *a, Vec *b)
 {
   Vec kept = *a;
@@ -154,8 +161,7 @@ void HistoryTakeBack(History *history)
     for (PetscInt j = 0; j < first->order; j++) Swap(&p->Q[j], &first->Q[j]);
     p->order = first->order, p->h = first->h, p->sigma = first->sigma;
   }
-  history->ahead   = p->h;
-  history->pending = history->stepped = PETSC_FALSE;
+  HistoryRetreat(history);
   history->taken = first->order = 0;
 }
 

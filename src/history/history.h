@@ -71,6 +71,7 @@ PETSC_INTERN PetscErrorCode HistoryAdvance(History *, const HistoryMove *, Histo
 PETSC_INTERN PetscErrorCode HistoryDerivative(const History *, Vec, HistorySizes *);
 PETSC_INTERN PetscErrorCode HistoryAddDefect(const History *, const HistorySweep *, Scratch *, HistorySizes *);
 PETSC_INTERN void           HistoryConfirm(History *);
+PETSC_INTERN void           HistoryRetreat(History *);
 PETSC_INTERN void           HistoryTakeBack(History *);
 PETSC_INTERN PetscErrorCode HistoryEndStep(History *, PetscReal);
 
@@ -80,6 +81,6 @@ PETSC_INTERN PetscErrorCode HistoryMarkPassed(History *, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode HistoryInterpolate(const History *, PetscReal, Vec);
 
 /* kernels.c, for host vectors */
-PETSC_INTERN PetscErrorCode HistoryWeightedNorms(const History *, PetscReal, PetscReal, Vec, PetscReal[3]);
+PETSC_INTERN PetscErrorCode HistoryWeightedNorms(const History *, PetscReal, PetscReal, Vec, PetscReal[4]);
 
 #endif

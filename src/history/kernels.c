@@ -222,26 +222,27 @@ static PetscErrorCode KernelDefect(const History *history, const HistorySweep *s
 const Kernels KernelsFused = {KernelAdvance, KernelDerivative, KernelDefect};
 
 /* x holds u, Z(0), d, the top of Z, and the mask or NULL */
-IMEXLMM_SIMD_CLONES static void WeightedSquares(size_t n, const PetscScalar *const x[5], PetscReal atol, PetscReal rtol, PetscReal sums[3])
+IMEXLMM_SIMD_CLONES static void WeightedSquares(size_t n, const PetscScalar *const x[5], PetscReal atol, PetscReal rtol, PetscReal sums[4])
 {
   const PetscScalar *u = x[0], *z = x[1], *d = x[2], *top = x[3], *mask = x[4] ? x[4] : u;
   const PetscReal    always = x[4] ? 0 : 1, masked = 1 - always;
-  PetscReal          correction = 0, defect = 0, highest = 0;
+  PetscReal          correction = 0, defect = 0, highest = 0, omitted = 0;
 
-#pragma omp simd reduction(+ : correction, defect, highest)
+#pragma omp simd reduction(+ : correction, defect, highest, omitted)
   for (size_t i = 0; i < n; i++) {
-    const PetscReal weight = (always + masked * PetscRealPart(mask[i])) / (atol + rtol * PetscAbsScalar(u[i]));
+    const PetscReal full = 1 / (atol + rtol * PetscAbsScalar(u[i])), weight = (always + masked * PetscRealPart(mask[i])) * full;
 
     correction += PetscSqr(weight * PetscAbsScalar(u[i] - z[i]));
+    omitted += PetscSqr((full - weight) * PetscAbsScalar(u[i] - z[i]));
     defect += PetscSqr(weight * PetscAbsScalar(d[i]));
     highest += PetscSqr(weight * PetscAbsScalar(top[i]));
   }
-  sums[0] = correction, sums[1] = defect, sums[2] = highest;
+  sums[0] = correction, sums[1] = defect, sums[2] = highest, sums[3] = omitted;
 }
 
 /* The root mean squares of e, d and the top coefficient of Z, over atol + rtol |u|, in one pass and one reduction. Entries
-   count as 0 where the mask, if any, is; atol > 0. */
-PetscErrorCode HistoryWeightedNorms(const History *history, PetscReal atol, PetscReal rtol, Vec mask, PetscReal norms[3])
+   count as 0 where the mask, if any, is; the fourth norm is of e on those. atol > 0. */
+PetscErrorCode HistoryWeightedNorms(const History *history, PetscReal atol, PetscReal rtol, Vec mask, PetscReal norms[4])
 {
   const Vec          in[5] = {history->u, history->p.Z[0], history->d, history->p.Z[history->p.order], mask};
   const PetscScalar *x[5]  = {NULL};
@@ -253,7 +254,7 @@ PetscErrorCode HistoryWeightedNorms(const History *history, PetscReal atol, Pets
   for (PetscInt i = 0; i < (mask ? 5 : 4); i++) PetscCall(VecGetArrayRead(in[i], &x[i]));
   WeightedSquares((size_t)n, x, atol, rtol, norms);
   for (PetscInt i = 0; i < (mask ? 5 : 4); i++) PetscCall(VecRestoreArrayRead(in[i], &x[i]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, 3, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)history->u)));
-  for (PetscInt i = 0; i < 3; i++) norms[i] = PetscSqrtReal(norms[i] / (PetscReal)N);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, 4, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)history->u)));
+  for (PetscInt i = 0; i < 4; i++) norms[i] = PetscSqrtReal(norms[i] / (PetscReal)N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -40,10 +40,11 @@ static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, co
   return (PetscBool)(error < Target(limits, q - 1));
 }
 
-/* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run */
+/* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run.
+   A time that is very near is left to TSAdapt, and one short step. */
 static PetscReal Land(PetscReal k, PetscReal left)
 {
-  const PetscReal steps = left / (LANDING_STEPS + 1) < k ? PetscCeilReal(left / k - 1e-6) : 0;
+  const PetscReal steps = left > k / 2 && left / (LANDING_STEPS + 1) < k ? PetscCeilReal(left / k - 1e-6) : 0;
 
   return steps >= 1 && steps <= LANDING_STEPS ? left / steps : k;
 }
@@ -80,4 +81,10 @@ PetscReal ControlError(Pace *pace, const ControlStep *step, const ControlLimits 
   if (!step->first && step->defect > JUMP * pace->defect && step->defect * pace->last / 2 > 1) error = PetscMax(error, step->defect * pace->last / 2);
   pace->defect = PetscMax(step->defect, FADING * pace->defect);
   return error;
+}
+
+/* The substep to try after one that was rejected, for an error that goes like this power of it */
+PetscReal ControlShorter(const ControlRejections *rejections, PetscInt power)
+{
+  return rejections->k * PetscMax(0.9 * PetscPowReal(rejections->error, -1 / (PetscReal)power), DEEPEST_CUT);
 }

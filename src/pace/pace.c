@@ -98,31 +98,51 @@ void PaceAdopt(Pace *pace, PaceScheme scheme)
 }
 
 /* Shortening the memory at once is harmless */
-void PaceLimit(Pace *pace, PetscReal k)
+static void Limit(Pace *pace, PetscReal k)
 {
   if (k < pace->nominal[0]) Scale(pace, k / pace->nominal[0]);
   pace->last = 0;
 }
 
-/* Takes note of the step k that the application asks for */
-void PaceRequest(Pace *pace, PetscReal k, PetscBool controlled)
+/* Takes note of the fixed step k that the application asks for */
+void PaceRequest(Pace *pace, PetscReal k)
 {
   pace->target = PetscMax(pace->target, k);
-  if (!controlled && k > (1 + LANDING) * pace->proposal) pace->proposal = k;
-  if (controlled || k >= (1 - ROUNDING) * pace->nominal[0]) pace->nshort = 0;
+  if (k > (1 + LANDING) * pace->proposal) pace->proposal = k;
+  if (k >= (1 - ROUNDING) * pace->nominal[0]) pace->nshort = 0;
   else {
     pace->longestshort = pace->nshort++ ? PetscMax(pace->longestshort, k) : k;
     if (pace->nshort < SHORT_STEPS) return;
-    PaceLimit(pace, pace->longestshort);
+    Limit(pace, pace->longestshort);
     pace->target = pace->proposal = pace->longestshort;
     pace->nshort                  = 0;
   }
 }
 
+/* A fixed step has failed, and is tried again as k, with substeps no longer than the limit */
+void PaceRetry(Pace *pace, PetscReal k, PetscReal limit)
+{
+  Limit(pace, PetscMin(k, limit));
+  pace->proposal = pace->target = k;
+}
+
+/* Takes note of a step k under error control. One that falls short of the proposal shortens the memory, unless it is `landing` on
+   an output time. It does not matter whether a rejection or an event made it short, so a replay of the accepted steps repeats the run. */
+void PaceFollow(Pace *pace, PetscReal k, PetscBool landing)
+{
+  pace->target = PetscMax(pace->target, k);
+  pace->nshort = 0;
+  if (landing || k >= (1 - ROUNDING) * pace->proposal) return;
+  if (k < pace->nominal[0]) Limit(pace, k);
+  pace->proposal = pace->target = k;
+}
+
 /* Plans the next substep of the step k, of which `left` remains, and returns its length */
 PetscReal PaceNext(Pace *pace, PetscReal k, PetscReal left, PetscBool controlled)
 {
-  PetscReal wanted = PetscMax(k, controlled ? pace->proposal : pace->nominal[0]), nominal;
+  PetscReal wanted = PetscMax(k, pace->nominal[0]), nominal;
+
+  if (controlled) wanted = left <= (1 + LANDING) * pace->proposal ? PetscMax(left, pace->proposal) : pace->proposal;
 
   if (!controlled && pace->substeps && pace->order < pace->scheme.order)
     pace->change = PaceLongest(pace, pace->order, controlled) > PetscMin(LongestAtOrder(pace, pace->order), wanted) ? 1 : 0;

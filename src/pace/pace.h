@@ -4,6 +4,8 @@
 
 #include "../scheme/schemeimpl.h"
 
+#define DEEPEST_CUT 1e-3 /* of a rejected step. An error far above 1 says little, but each further attempt counts against -ts_max_reject. */
+
 /* What the pace needs to know of the scheme */
 typedef struct {
   PetscInt  order; /* the full one */
@@ -55,14 +57,16 @@ PETSC_INTERN void      PaceStart(Pace *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN void      PaceStartFromPast(Pace *, PetscReal);
 PETSC_INTERN PetscBool PaceIsLeap(const Pace *, PetscReal);
 PETSC_INTERN PetscReal PaceLongest(const Pace *, PetscInt, PetscBool);
-PETSC_INTERN void      PaceLimit(Pace *, PetscReal);
-PETSC_INTERN void      PaceRequest(Pace *, PetscReal, PetscBool);
+PETSC_INTERN void      PaceRequest(Pace *, PetscReal);
+PETSC_INTERN void      PaceRetry(Pace *, PetscReal, PetscReal);
+PETSC_INTERN void      PaceFollow(Pace *, PetscReal, PetscBool);
 PETSC_INTERN PetscReal PaceNext(Pace *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN void      PaceGains(const Pace *, PetscReal[], PetscReal[]);
 PETSC_INTERN PetscBool PaceIsBlowingUp(Pace *, PetscReal, PetscReal, PetscReal);
 
 /* control.c */
 PETSC_INTERN PetscReal ControlFirstStep(PetscReal, PetscReal, PetscReal);
+PETSC_INTERN PetscReal ControlShorter(const ControlRejections *, PetscInt);
 PETSC_INTERN void      ControlPropose(Pace *, const ControlStep *, const ControlLimits *);
 PETSC_INTERN PetscReal ControlError(Pace *, const ControlStep *, const ControlLimits *, const ControlRejections *);
 

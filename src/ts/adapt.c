@@ -1,16 +1,51 @@
 /* The step controller's dealings with TSAdapt, which accepts or rejects a step and lands on output times. */
 #include "tsimexlmmimpl.h"
 
-#define DEEPEST_CUT 1e-3 /* of a first step that is rejected */
-
-PetscErrorCode AdaptIsControlling(TS ts, PetscBool *on)
+/* A replay has to repeat its recording, or it would miss the events that the recorded steps were cut to meet. The event handler
+   too counts on the steps that it asks for. */
+PetscErrorCode AdaptFindMode(TS ts, Step *step)
 {
-  PetscBool fixed;
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+  PetscBool   replay, fixed;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTHISTORY, TSADAPTCFL, ""));
-  *on = (PetscBool)(!fixed && !IMEXLMM_EVENT_IN_PROGRESS(ts)); /* TSAdapt accepts any step while an event is handled */
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTHISTORY, &replay));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->adapt, &fixed, TSADAPTNONE, TSADAPTCFL, ""));
+  PetscCheck(!replay || ts->time_step != 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The recorded steps end at t = %g, before the final time: replay the problem that was recorded, or lower -ts_max_time", (double)ts->ptime);
+  step->binding = (PetscBool)(replay || IMEXLMM_EVENT_IN_PROGRESS(ts));
+  if (replay) PetscFunctionReturn(PETSC_SUCCESS);
+  lmm->controlled = (PetscBool)!fixed;
+  lmm->landing    = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The index of the first output time beyond t, or their number */
+PetscInt AdaptNextOutput(TS ts, PetscReal t)
+{
+  PetscInt first = 0, last = IMEXLMM_OUTPUTS(ts);
+
+  while (first < last) {
+    const PetscInt middle = (first + last) / 2;
+
+    if (IMEXLMM_OUTPUT_TIME(ts, middle) > t + SAME_TIME * ts->time_step) last = middle;
+    else first = middle + 1;
+  }
+  return first;
+}
+
+/* The first time beyond t that a step has to end on, if the run meets its times */
+PetscReal AdaptNextStop(TS ts, PetscReal t)
+{
+  const PetscInt next = AdaptNextOutput(ts, t);
+
+  return next < IMEXLMM_OUTPUTS(ts) ? PetscMin(IMEXLMM_OUTPUT_TIME(ts, next), ts->max_time) : ts->max_time;
+}
+
+/* Whether the present step ends on such a time */
+PetscBool AdaptIsLanding(TS ts)
+{
+  return (PetscBool)(((TS_IMEXLMM *)ts->data)->landing && ts->ptime + (1 + SAME_TIME) * ts->time_step >= AdaptNextStop(ts, ts->ptime));
 }
 
 PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS ts, PETSC_UNUSED NormType type, PetscInt *order, PetscReal *error)
@@ -23,20 +58,30 @@ PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS ts, PETSC_UNUSED NormType type, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the error and the proposal of the step just computed */
-static PetscErrorCode Assess(TS ts, Step *step)
+/* Sets the error of the substep just computed, and the proposal for the next. Algebraic rows are left out of the error, so where
+   they would have mattered, they are checked to be algebraic still. */
+PetscErrorCode AdaptAssess(TS ts, Step *step)
 {
-  TS_IMEXLMM         *lmm    = (TS_IMEXLMM *)ts->data;
-  const PetscBool     lands  = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);
-  const ControlLimits limits = {ts->adapt->safety, ts->adapt->dt_max, ts->adapt->clip[1], lands ? ts->max_time - (ts->ptime + ts->time_step) : 0};
-  ControlStep         seen   = {.k = ts->time_step, .first = (PetscBool)(lmm->history.taken == lmm->pace.substeps)};
+  TS_IMEXLMM         *lmm     = (TS_IMEXLMM *)ts->data;
+  TSAdapt             adapt   = ts->adapt;
+  const ControlLimits limits  = {adapt->safety, adapt->dt_max, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
+  ControlStep         seen    = {.k = step->k, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
+  PetscReal           omitted = 0;
+  PetscBool           changed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(NormsOfStep(ts, &seen));
+  if (seen.first) seen.k *= 2;
+  PetscCall(NormsOfStep(ts, &seen, &omitted));
+  if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, PETSC_FALSE, &changed));
   ControlPropose(&lmm->pace, &seen, &limits);
   lmm->error             = ControlError(&lmm->pace, &seen, &limits, &step->rejections);
+  lmm->errororder        = step->rejections.count ? 2 : lmm->pace.order + 1; /* what the history has got wrong shrinks more slowly */
   step->rejections.k     = seen.k;
   step->rejections.error = lmm->error;
+  if (changed) {
+    ChoiceForget(&lmm->chooser);
+    step->outcome = OUTCOME_RESTART;
+  } else if (lmm->error > 1 && seen.k > adapt->dt_min && !adapt->always_accept) step->outcome = OUTCOME_INACCURATE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,10 +97,8 @@ PetscErrorCode AdaptJudge(TS ts, Step *step, PetscBool *accept)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)adapt, TSADAPTBASIC, &basic));
-  lmm->error      = -1;
-  lmm->errororder = step->rejections.count ? 2 : pace->order + 1; /* what the history has got wrong shrinks more slowly */
-  if (step->controlled) {
-    PetscCall(Assess(ts, step));
+  if (!lmm->controlled) lmm->error = -1;
+  else {
     if (lmm->history.taken == pace->substeps) adapt->clip[0] = DEEPEST_CUT;
     if (lmm->error <= 1) adapt->clip[1] = pace->proposal / ts->time_step;
     if (lmm->error <= 1) adapt->clip[0] = basic ? adapt->clip[1] : PetscMin(clip[0], adapt->clip[1]);
@@ -66,6 +109,5 @@ PetscErrorCode AdaptJudge(TS ts, Step *step, PetscBool *accept)
   PetscCall(TSAdaptChoose(adapt, ts, ts->time_step, NULL, &step->next, accept));
   adapt->clip[0] = clip[0];
   adapt->clip[1] = clip[1];
-  if (step->controlled && (!basic || lmm->error > 1)) pace->proposal = step->next;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

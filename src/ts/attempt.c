@@ -73,39 +73,67 @@ static PetscErrorCode Substep(TS ts, Step *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Covers ts->time_step. Unless all went well, the step is taken back. */
-PetscErrorCode AttemptStep(TS ts, Step *step)
+/* Plans, takes and assesses one substep of what is left */
+static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
 {
-  TS_IMEXLMM     *lmm  = (TS_IMEXLMM *)ts->data;
-  Pace           *pace = &lmm->pace;
-  const PetscReal k    = ts->time_step;
-  PetscReal       left = k;
+  TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
+  Pace       *pace = &lmm->pace;
 
   PetscFunctionBegin;
-  if (step->rejections.count) {
-    PaceLimit(pace, PetscMin(step->limit, k));
-    pace->proposal = pace->target = k;
-  }
+  PetscCall(RetuneFromBounds(&lmm->chooser, ts->ptime));
+  PaceAdopt(pace, ChoiceGetScheme(&lmm->chooser));
+  step->k    = PaceNext(pace, ts->time_step, left, lmm->controlled);
+  step->time = ts->ptime + (ts->time_step - (left - step->k));
+  PetscCall(Substep(ts, step));
+  pace->substeps++, pace->atorder++;
+  if (step->outcome == OUTCOME_DONE && lmm->controlled && pace->substeps > 1) PetscCall(AdaptAssess(ts, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Covers ts->time_step. A substep that is inaccurate is done again shorter, unless it is all of the step, which TSAdapt then judges.
+   Unless all went well, the step is taken back. */
+PetscErrorCode AttemptStep(TS ts, Step *step)
+{
+  TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
+  History    *history = &lmm->history;
+  Pace       *pace    = &lmm->pace;
+  PetscReal   left    = ts->time_step;
+
+  PetscFunctionBegin;
   lmm->pacebefore   = *pace;
   lmm->choicebefore = lmm->chooser.now;
-  PetscCall(HistoryBeginStep(&lmm->history, (PetscBool)!step->cold));
-  PaceRequest(pace, k, step->controlled);
-  do {
-    PetscCall(RetuneFromBounds(&lmm->chooser, ts->ptime));
-    PaceAdopt(pace, ChoiceGetScheme(&lmm->chooser));
-    step->k    = PaceNext(pace, k, left, step->controlled);
-    left       = step->k == left ? 0 : left - step->k;
-    step->time = ts->ptime + (k - left);
-    PetscCall(Substep(ts, step));
+  PetscCall(HistoryBeginStep(history, (PetscBool)!step->cold));
+  if (lmm->controlled) PaceFollow(pace, left, (PetscBool)(AdaptIsLanding(ts) && !step->rejections.count));
+  else PaceRequest(pace, left);
+  if (step->rejections.count && !lmm->controlled) PaceRetry(pace, left, step->limit);
+  while (left > 0) {
+    const Pace   before = *pace;
+    const Choice choice = lmm->chooser.now;
+
+    PetscCall(Proceed(ts, step, left));
+    if (step->outcome == OUTCOME_INACCURATE) {
+      const PetscBool first = (PetscBool)(step->cold && pace->substeps == 2);
+      const PetscReal k     = ControlShorter(&step->rejections, lmm->errororder);
+
+      if (step->k == left && !step->binding && (first || !history->taken)) step->outcome = OUTCOME_DONE;
+      else if (first) step->limit = k;
+      else if (FailureMayRetry(ts, step, k)) {
+        HistoryRetreat(history);
+        *pace            = before;
+        lmm->chooser.now = choice;
+        PaceFollow(pace, k, PETSC_FALSE);
+        continue;
+      }
+    }
     if (step->outcome != OUTCOME_DONE) {
       AttemptTakeBack(lmm);
-      if (step->outcome == OUTCOME_RESTART) lmm->history.valid = PETSC_FALSE;
-      PetscFunctionReturn(PETSC_SUCCESS);
+      break;
     }
-    HistoryConfirm(&lmm->history);
-    pace->substeps++, pace->atorder++;
+    HistoryConfirm(history);
+    left -= step->k;
+    if (left > 0 && lmm->controlled && pace->substeps > 1) step->rejections.count = 0;
     if (ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && left > 0 && step->time >= ts->max_time)
-      PetscCall(HistoryMarkPassed(&lmm->history, ts->max_time, step->time));
-  } while (left > 0);
+      PetscCall(HistoryMarkPassed(history, ts->max_time, step->time));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

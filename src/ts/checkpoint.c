@@ -12,6 +12,7 @@ typedef struct {
   Pace        pace;
   Choice      choice;
   SplitMemory split;
+  PetscReal   unclipped; /* the step that TSAdapt will return to after an output time, or 0 */
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
@@ -62,6 +63,7 @@ static void Exchange(State *s, double *field, PetscBool saving)
   EXCHANGE(s->choice.guarantee, TSIMEXLMMGuarantee);
   EXCHANGE(s->split.form, PetscInt);
   EXCHANGE(s->pace.defect, PetscReal);
+  EXCHANGE(s->unclipped, PetscReal);
 }
 
 /* Where the vectors after the first, which is the application's solution, belong. Returns their number. */
@@ -122,7 +124,8 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->history,
                   lmm->pace,
                   lmm->chooser.now,
-                  lmm->checkpoints.loaded ? lmm->checkpoints.split : SplitGetMemory(lmm->split)};
+                  lmm->checkpoints.loaded ? lmm->checkpoints.split : SplitGetMemory(lmm->split),
+                  ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
@@ -155,6 +158,20 @@ static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, PetscInt nv
                          (lmm->chooser.request.sigma != PETSC_DECIDE && lmm->chooser.request.sigma != saved->sigma)))
     PetscCall(PetscSNPrintf(why, length, "it was saved with delta = %.17g and sigma = %.17g, and this run was given others. Leave them out",
                             (double)saved->delta, (double)saved->sigma));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Output times before the state are past. Older PETSc would go on waiting for the first. */
+PetscErrorCode CheckpointSkipOutputs(TS ts)
+{
+  const PetscInt next = AdaptNextOutput(ts, ts->ptime);
+  Vec           *outputs;
+
+  PetscFunctionBegin;
+  if (!next) PetscFunctionReturn(PETSC_SUCCESS);
+  IMEXLMM_NEXT_OUTPUT(ts) = PetscMin(next, IMEXLMM_OUTPUTS(ts) - 1);
+  outputs                 = IMEXLMM_OUTPUT_VECTORS(ts);
+  if (outputs && AdaptNextOutput(ts, ts->ptime - 2 * SAME_TIME * ts->time_step) < next) PetscCall(VecCopy(ts->vec_sol, outputs[next - 1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,5 +236,9 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   ts->steprollback = PETSC_FALSE;
   /* The step may have been shortened to land on a final time that no longer holds */
   ts->time_step = state.finished && state.pace.proposal > 0 ? state.pace.proposal : state.step;
+  PetscCall(TSGetAdapt(ts, &ts->adapt));
+  IMEXLMM_UNCLIPPED_STEP(ts->adapt) = state.finished ? 0 : state.unclipped;
+  PetscCall(CheckpointSkipOutputs(ts));
+  PetscCall(IMEXLMMSetRollBackVector(ts, ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

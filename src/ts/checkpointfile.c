@@ -60,16 +60,17 @@ static PetscErrorCode Layout(Vec v, double *layout)
   const PetscInt *ranges;
   DM              dm;
   PetscMPIInt     size;
-  PetscBool       natural = PETSC_TRUE;
+  PetscBool       natural = PETSC_TRUE, nest;
   uint64_t        hash    = 0;
 
   PetscFunctionBegin;
   PetscCall(VecGetDM(v, &dm));
   if (dm) PetscCall(PetscObjectTypeCompareAny((PetscObject)dm, &natural, DMDA, DMSHELL, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)v, VECNEST, &nest));
   PetscCall(VecGetOwnershipRanges(v, &ranges));
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)v), &size));
   for (PetscMPIInt i = 1; i <= size; i++) hash = IMEXLMMHash(hash + (uint64_t)ranges[i]);
-  *layout = natural ? 0 : (double)(hash >> 32U) + 1;
+  *layout = natural && !nest ? 0 : (double)(hash >> 32U) + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,6 +91,29 @@ static PetscErrorCode OpenViewer(MPI_Comm comm, const char path[], PetscFileMode
   PetscCall(PetscViewerBinarySetSkipHeader(*viewer, PETSC_TRUE)); /* it would depend on the size of PetscInt */
   PetscCall(PetscViewerFileSetMode(*viewer, mode));
   PetscCall(PetscViewerFileSetName(*viewer, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not every type can be written and read: a nest writes nothing, and says nothing. So all but host vectors go through a plain one. */
+static PetscErrorCode Exchange(Vec v, PetscBool writing, PetscViewer viewer)
+{
+  Vec      plain = v;
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  if (!VectorIsHost(v)) {
+    DM        dm;
+    PetscBool grid;
+
+    PetscCall(VecGetDM(v, &dm));
+    PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMDA, &grid)); /* only its own vectors know the natural order */
+    if (!grid) PetscCall(VecCreateMPI(PetscObjectComm((PetscObject)v), n, PETSC_DETERMINE, &plain));
+  }
+  if (writing && plain != v) PetscCall(VectorTransfer(v, SCATTER_FORWARD, plain, 0));
+  PetscCall(writing ? VecView(plain, viewer) : VecLoad(plain, viewer));
+  if (!writing && plain != v) PetscCall(VectorTransfer(v, SCATTER_REVERSE, plain, 0));
+  if (plain != v) PetscCall(VecDestroy(&plain));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -151,54 +175,6 @@ PetscErrorCode CheckpointCheckWritable(MPI_Comm comm, const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
-{
-  MPI_Comm    comm   = PetscObjectComm((PetscObject)checkpoint->vector[0]);
-  Header      header = {.number = {[AT_VERSION]    = FORMAT_VERSION,
-                                   [AT_REAL_BYTES] = sizeof(PetscReal),
-                                   [AT_COMPLEX]    = PetscDefined(USE_COMPLEX),
-                                   [AT_VECTORS]    = (double)checkpoint->nvectors}};
-  char        partial[PETSC_MAX_PATH_LEN + 16];
-  PetscViewer viewer;
-  PetscMPIInt rank;
-  PetscInt    N;
-  int         error = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscArraycpy(header.magic, magic, MAGIC_LENGTH));
-  PetscCall(PetscArraycpy(header.label, checkpoint->label, LABEL_LENGTH));
-  PetscCall(PetscArraycpy(header.number + AT_FIELDS, checkpoint->field, CHECKPOINT_FIELDS));
-  PetscCall(VecGetSize(checkpoint->vector[0], &N));
-  header.number[AT_SIZE] = (double)N;
-  PetscCall(Layout(checkpoint->vector[0], &header.number[AT_LAYOUT]));
-  for (PetscInt i = 0; i < checkpoint->nvectors; i++) {
-    uint64_t sum = 0;
-
-    PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
-    PutSum(sum, &header.number[AT_VECTOR_SUMS + 2 * i]);
-  }
-  PutSum(HeaderSum(&header), &header.number[AT_HEADER_SUM]);
-
-  PetscCall(PetscSNPrintf(partial, sizeof(partial), "%s.partial", path));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) error = Reserve(partial, FileBytes(&header));
-  PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, comm));
-  if (!error) {
-    PetscCall(OpenViewer(comm, partial, FILE_MODE_WRITE, &viewer));
-    PetscCall(PetscViewerBinaryWrite(viewer, header.magic, MAGIC_LENGTH, PETSC_CHAR));
-    PetscCall(PetscViewerBinaryWrite(viewer, header.label, LABEL_LENGTH, PETSC_CHAR));
-    PetscCall(PetscViewerBinaryWrite(viewer, header.number, NUMBERS, PETSC_DOUBLE));
-    for (PetscInt i = 0; i < checkpoint->nvectors; i++) PetscCall(VecView(checkpoint->vector[i], viewer));
-    PetscCall(PetscViewerDestroy(&viewer));
-    if (rank == 0) error = Publish(partial, path);
-    PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, comm));
-  }
-  PetscCheck(!error, comm, PETSC_ERR_FILE_WRITE,
-             "Cannot save the checkpoint '%s' (%s): name a file in a writable directory with room for %.3g bytes. An earlier checkpoint is unharmed", path,
-             strerror(error), FileBytes(&header));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Leaves in why[] what is wrong with the header, or nothing */
 static PetscErrorCode Inspect(const Header *header, double bytes, Vec like, const char label[], char why[], size_t length)
 {
@@ -234,13 +210,12 @@ static PetscErrorCode Inspect(const Header *header, double bytes, Vec like, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Into new vectors like the one given, so that a refusal changes nothing */
-PetscErrorCode CheckpointRead(const char path[], Vec like, const char label[], Checkpoint *checkpoint)
+/* Leaves in why[] what is wrong with the file, or nothing. The vectors are new ones like the one given; unless they are to be kept, one at a time. */
+static PetscErrorCode Read(const char path[], Vec like, const char label[], PetscBool keep, Checkpoint *checkpoint, char why[], size_t length)
 {
-  MPI_Comm    comm     = PetscObjectComm((PetscObject)like);
-  Header      header   = {.magic = ""};
-  char        why[512] = "";
-  double      bytes    = 0;
+  MPI_Comm    comm   = PetscObjectComm((PetscObject)like);
+  Header      header = {.magic = ""};
+  double      bytes  = 0;
   PetscViewer viewer;
   PetscMPIInt rank;
 
@@ -254,20 +229,85 @@ PetscErrorCode CheckpointRead(const char path[], Vec like, const char label[], C
   if (bytes > 0) PetscCall(PetscViewerBinaryRead(viewer, header.magic, (PetscInt)PetscMin(bytes, MAGIC_LENGTH), NULL, PETSC_CHAR));
   if (bytes >= sizeof(Header)) PetscCall(PetscViewerBinaryRead(viewer, header.label, LABEL_LENGTH, NULL, PETSC_CHAR));
   if (bytes >= sizeof(Header)) PetscCall(PetscViewerBinaryRead(viewer, header.number, NUMBERS, NULL, PETSC_DOUBLE));
-  PetscCall(Inspect(&header, bytes, like, label, why, sizeof(why)));
+  PetscCall(Inspect(&header, bytes, like, label, why, length));
   for (PetscInt i = 0; !why[0] && i < (PetscInt)header.number[AT_VECTORS]; i++) {
     uint64_t sum = 0;
 
-    PetscCall(VecDuplicate(like, &checkpoint->vector[checkpoint->nvectors++]));
-    PetscCall(VecLoad(checkpoint->vector[i], viewer));
-    PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
+    if (keep || !i) PetscCall(VecDuplicate(like, &checkpoint->vector[checkpoint->nvectors++]));
+    PetscCall(Exchange(checkpoint->vector[keep ? i : 0], PETSC_FALSE, viewer));
+    PetscCall(VectorFingerprint(checkpoint->vector[keep ? i : 0], &sum));
     if (!SumMatches(sum, &header.number[AT_VECTOR_SUMS + 2 * i]))
-      PetscCall(PetscSNPrintf(why, sizeof(why), "it is corrupt, as the checksum of vector %" PetscInt_FMT " fails. Use another copy", i));
+      PetscCall(PetscSNPrintf(why, length, "it is corrupt, as the checksum of vector %" PetscInt_FMT " fails. Use another copy", i));
   }
   PetscCall(PetscViewerDestroy(&viewer));
-  if (why[0]) PetscCall(CheckpointFree(checkpoint));
-  PetscCheck(!why[0], comm, PETSC_ERR_FILE_UNEXPECTED, "Cannot resume from '%s': %s", path, why);
+  if (why[0] || !keep) PetscCall(CheckpointFree(checkpoint));
   PetscCall(PetscArraycpy(checkpoint->field, header.number + AT_FIELDS, CHECKPOINT_FIELDS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Into new vectors like the one given, so that a refusal changes nothing */
+PetscErrorCode CheckpointRead(const char path[], Vec like, const char label[], Checkpoint *checkpoint)
+{
+  char why[512] = "";
+
+  PetscFunctionBegin;
+  PetscCall(Read(path, like, label, PETSC_TRUE, checkpoint, why, sizeof(why)));
+  PetscCheck(!why[0], PetscObjectComm((PetscObject)like), PETSC_ERR_FILE_UNEXPECTED, "Cannot resume from '%s': %s", path, why);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The file is read back before it takes the place of an earlier one */
+PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
+{
+  MPI_Comm    comm   = PetscObjectComm((PetscObject)checkpoint->vector[0]);
+  Header      header = {.number = {[AT_VERSION]    = FORMAT_VERSION,
+                                   [AT_REAL_BYTES] = sizeof(PetscReal),
+                                   [AT_COMPLEX]    = PetscDefined(USE_COMPLEX),
+                                   [AT_VECTORS]    = (double)checkpoint->nvectors}};
+  char        partial[PETSC_MAX_PATH_LEN + 16], why[512] = "";
+  Checkpoint  check;
+  PetscViewer viewer;
+  PetscMPIInt rank;
+  PetscInt    N;
+  int         error = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscArraycpy(header.magic, magic, MAGIC_LENGTH));
+  PetscCall(PetscArraycpy(header.label, checkpoint->label, LABEL_LENGTH));
+  PetscCall(PetscArraycpy(header.number + AT_FIELDS, checkpoint->field, CHECKPOINT_FIELDS));
+  PetscCall(VecGetSize(checkpoint->vector[0], &N));
+  header.number[AT_SIZE] = (double)N;
+  PetscCall(Layout(checkpoint->vector[0], &header.number[AT_LAYOUT]));
+  for (PetscInt i = 0; i < checkpoint->nvectors; i++) {
+    uint64_t sum = 0;
+
+    PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
+    PutSum(sum, &header.number[AT_VECTOR_SUMS + 2 * i]);
+  }
+  PutSum(HeaderSum(&header), &header.number[AT_HEADER_SUM]);
+
+  PetscCall(PetscSNPrintf(partial, sizeof(partial), "%s.partial", path));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0) error = Reserve(partial, FileBytes(&header));
+  PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, comm));
+  if (!error) {
+    PetscCall(OpenViewer(comm, partial, FILE_MODE_WRITE, &viewer));
+    PetscCall(PetscViewerBinaryWrite(viewer, header.magic, MAGIC_LENGTH, PETSC_CHAR));
+    PetscCall(PetscViewerBinaryWrite(viewer, header.label, LABEL_LENGTH, PETSC_CHAR));
+    PetscCall(PetscViewerBinaryWrite(viewer, header.number, NUMBERS, PETSC_DOUBLE));
+    for (PetscInt i = 0; i < checkpoint->nvectors; i++) PetscCall(Exchange(checkpoint->vector[i], PETSC_TRUE, viewer));
+    PetscCall(PetscViewerDestroy(&viewer));
+    PetscCall(Read(partial, checkpoint->vector[0], checkpoint->label, PETSC_FALSE, &check, why, sizeof(why)));
+    if (why[0] && rank == 0) unlink(partial);
+    PetscCheck(!why[0], comm, PETSC_ERR_FILE_WRITE,
+               "The checkpoint '%s' does not read back as it was written, so an earlier one was kept: check the disk, and the VecView() of the solution's type",
+               path);
+    if (rank == 0) error = Publish(partial, path);
+    PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, comm));
+  }
+  PetscCheck(!error, comm, PETSC_ERR_FILE_WRITE,
+             "Cannot save the checkpoint '%s' (%s): name a file in a writable directory with room for %.3g bytes. An earlier checkpoint is unharmed", path,
+             strerror(error), FileBytes(&header));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,11 +26,11 @@ static PetscErrorCode ByVecOperations(TS ts, Vec U, Vec X, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norm of scale X - offset, where the offset may be NULL, with the weights of U */
-static PetscErrorCode Weighted(TS ts, Vec U, PetscReal scale, Vec X, Vec offset, PetscReal *norm)
+/* The norm of scale X - offset, where the offset and the mask may be NULL, with the weights of U */
+static PetscErrorCode Weighted(TS ts, Vec U, PetscReal scale, Vec X, Vec offset, Vec mask, PetscReal *norm)
 {
-  TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
-  Vec         mask = SplitGetTraits(lmm->split).mask, Y;
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+  Vec         Y;
   PetscReal   absolute, relative;
 
   PetscFunctionBegin;
@@ -52,30 +52,32 @@ static PetscErrorCode Weighted(TS ts, Vec U, PetscReal scale, Vec X, Vec offset,
 PetscErrorCode NormOfSolution(TS ts, Vec U, PetscReal *norm)
 {
   PetscFunctionBegin;
-  PetscCall(Weighted(ts, U, -1, U, NULL, norm));
+  PetscCall(Weighted(ts, U, -1, U, NULL, SplitGetTraits(((TS_IMEXLMM *)ts->data)->split).mask, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Of the substep just computed. The usual case takes one pass and one reduction for all three. */
-PetscErrorCode NormsOfStep(TS ts, ControlStep *step)
+/* Of the substep just computed; *omitted is that of its correction on the algebraic rows. The usual case takes one pass and one reduction. */
+PetscErrorCode NormsOfStep(TS ts, ControlStep *step, PetscReal *omitted)
 {
-  TS_IMEXLMM       *lmm     = (TS_IMEXLMM *)ts->data;
-  const History    *history = &lmm->history;
-  const SplitTraits traits  = SplitGetTraits(lmm->split);
-  const PetscReal   h       = history->p.h;
-  PetscReal         norms[3];
+  TS_IMEXLMM       *lmm      = (TS_IMEXLMM *)ts->data;
+  const History    *history  = &lmm->history;
+  const SplitTraits traits   = SplitGetTraits(lmm->split);
+  const PetscReal   h        = history->p.h;
+  PetscReal         norms[4] = {0};
 
   PetscFunctionBegin;
   if (VectorIsHost(history->u) && !ts->vatol && !ts->vrtol && ts->atol > 0 && ts->adapt->wnormtype == NORM_2 && ts->adapt->ignore_max <= 0)
     PetscCall(HistoryWeightedNorms(history, ts->atol, ts->rtol, traits.mask, norms));
   else {
-    PetscCall(Weighted(ts, history->u, 1, history->p.Z[0], history->u, &norms[0]));
-    PetscCall(Weighted(ts, history->u, h, history->d, NULL, &norms[1])); /* PETSc's weights grow with a vector that is not small */
-    PetscCall(Weighted(ts, history->u, 1, history->p.Z[history->p.order], NULL, &norms[2]));
+    PetscCall(Weighted(ts, history->u, 1, history->p.Z[0], history->u, traits.mask, &norms[0]));
+    PetscCall(Weighted(ts, history->u, h, history->d, NULL, traits.mask, &norms[1])); /* PETSc's weights grow with a vector that is not small */
+    PetscCall(Weighted(ts, history->u, 1, history->p.Z[history->p.order], NULL, traits.mask, &norms[2]));
     norms[1] /= h;
+    if (traits.mask) PetscCall(Weighted(ts, history->u, 1, history->p.Z[0], history->u, NULL, &norms[3]));
   }
   step->correction = norms[0];
   step->defect     = traits.hasexplicit ? history->p.sigma * norms[1] : 0;
   step->top        = norms[2];
+  *omitted         = norms[3];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

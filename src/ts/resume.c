@@ -31,10 +31,11 @@ PetscErrorCode CheckpointResume(TS ts, PetscBool stepping)
       PetscCheck(!stepping || (ts->ptime < ts->max_time && ts->steps < ts->max_steps), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
                  "The checkpoint is at step %" PetscInt_FMT " and t = %g, where this run ends: raise -ts_max_time or -ts_max_steps", ts->steps,
                  (double)ts->ptime);
-      if (stepping && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP) ts->time_step = PetscMin(ts->time_step, ts->max_time - ts->ptime);
+      if (stepping && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP) ts->time_step = PetscMin(ts->time_step, AdaptNextStop(ts, ts->ptime) - ts->ptime);
     }
     lmm->checkpoints.resumed = stepping;
   }
+  if (!stepping && lmm->checkpoints.loaded) PetscCall(CheckpointSkipOutputs(ts)); /* their vectors exist only now */
   if (stepping && lmm->checkpoints.loaded) PetscCall(FinishResume(ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,19 +1,20 @@
 /* A new history for the solution: probe the equation, choose the parameters, and set the pace. */
 #include "tsimexlmmimpl.h"
 
-static PetscErrorCode StartCold(TS ts, PetscBool controlled)
+static PetscErrorCode StartCold(TS ts, const Step *step)
 {
   TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
-  PetscReal   rate = 0, size = 0;
+  PetscReal   rate = 0, size = 0, k = ts->time_step;
 
   PetscFunctionBegin;
   PetscCall(SplitStartCold(lmm->split, lmm->chooser.now.parameters.sigma / PaceDelta(&lmm->pace, 1), &lmm->history, &rate));
-  if (controlled) {
+  if (lmm->controlled) {
     PetscCall(NormOfSolution(ts, lmm->history.uprev, &size));
-    ts->time_step = PetscMin(ts->time_step, PetscMax(ControlFirstStep(ts->time_step, size, rate), ts->adapt->dt_min));
+    k = PetscMin(k, PetscMax(ControlFirstStep(PetscMin(k, step->limit), size, rate), ts->adapt->dt_min));
+    if (!step->binding) ts->time_step = k;
   }
-  PaceStart(&lmm->pace, ts->time_step, rate, controlled);
-  lmm->history.p.h = ts->time_step;
+  PaceStart(&lmm->pace, k, rate, lmm->controlled);
+  lmm->history.p.h = k;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -39,7 +40,7 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   TS_IMEXLMM  *lmm     = (TS_IMEXLMM *)ts->data;
   History     *history = &lmm->history;
   Chooser     *chooser = &lmm->chooser;
-  const Moment moment  = {ts->ptime, ts->time_step, history->uprev, step->controlled, PETSC_TRUE};
+  const Moment moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE};
   SplitReport  report  = {.domain = 0};
   PetscBool    changed = PETSC_FALSE;
 
@@ -55,7 +56,7 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   if (!chooser->chosen || ChoiceUsesCallback(chooser)) PetscCall(ChoiceMake(chooser, &moment));
   lmm->pace  = (Pace){.scheme = ChoiceGetScheme(chooser)};
   step->cold = (PetscBool)(lmm->past.spacing == 0);
-  PetscCall(step->cold ? StartCold(ts, step->controlled) : StartFromPast(ts));
+  PetscCall(step->cold ? StartCold(ts, step) : StartFromPast(ts));
   history->valid = PETSC_TRUE;
   lmm->owed = step->solution = SOLUTION_OURS;
   PetscFunctionReturn(PETSC_SUCCESS);

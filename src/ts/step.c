@@ -9,21 +9,6 @@ static const char citation[] = "@article{SeiboldShirokoffZhou2018,\n"
                                "  year          = {2018}\n}\n";
 static PetscBool  cited;
 
-/* A replay that had to locate an event anew has used up the recorded steps too soon */
-static PetscErrorCode OutlastRecordedSteps(TS ts)
-{
-  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
-  PetscBool   replay;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTHISTORY, &replay));
-  if (!replay || !lmm->history.valid) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(NoticeGive(&lmm->notices, NOTICE_GUARANTEE, "the recorded steps end before the final time", "Going on with steps of the last length"));
-  PetscCall(TSAdaptSetType(ts->adapt, TSADAPTNONE));
-  ts->time_step = PetscMin(lmm->history.time - lmm->history.timeprev, ts->max_time - ts->ptime);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Prepare(TS ts, Step *step)
 {
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
@@ -35,12 +20,11 @@ static PetscErrorCode Prepare(TS ts, Step *step)
   PetscCall(DataFitVectors(ts));
   PetscCall(DataProvideSpectrum(ts));
   PetscCall(CheckpointResume(ts, PETSC_TRUE));
-  if (ts->time_step == 0) PetscCall(OutlastRecordedSteps(ts));
+  PetscCall(AdaptFindMode(ts, step));
   PetscCheck(ts->time_step > 0 && ts->time_step < PETSC_INFINITY, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g: give a finite, positive one", (double)ts->time_step);
   PetscCheck(!PetscIsNanReal(ts->max_time) && !PetscIsInfOrNanReal(ts->ptime), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The run is from t = %g to %g: give numbers", (double)ts->ptime, (double)ts->max_time);
-  PetscCall(AdaptIsControlling(ts, &step->controlled));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,7 +56,8 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
   PetscCall(SplitIsCurrent(lmm->split, &current));
   if (!current || ts->ptime != history->time || (!ts->steps && ts->steprestart && !ts->steprollback)) lmm->owed = SOLUTION_NEW;
   /* Without a history the solution cannot be compared, and the application may have changed anything */
-  if (!history->valid || lmm->past.spacing > 0 || PaceIsLeap(&lmm->pace, ts->time_step)) lmm->owed = PetscMax(lmm->owed, SOLUTION_FLAGGED);
+  if (!history->valid || lmm->past.spacing > 0 || (!lmm->controlled && PaceIsLeap(&lmm->pace, ts->time_step)))
+    lmm->owed = PetscMax(lmm->owed, SOLUTION_FLAGGED);
   if (lmm->owed != SOLUTION_OURS) history->valid = PETSC_FALSE;
   if (history->valid && history->stepped && lmm->interpolated) PetscCall(UndoInterpolation(ts));
   lmm->interpolated = PETSC_FALSE;
@@ -80,10 +65,10 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Retune(TS ts, const Step *step)
+static PetscErrorCode Retune(TS ts)
 {
   TS_IMEXLMM  *lmm    = (TS_IMEXLMM *)ts->data;
-  const Moment moment = {ts->ptime, ts->time_step, HistorySolution(&lmm->history), step->controlled, PETSC_FALSE};
+  const Moment moment = {ts->ptime, ts->time_step, HistorySolution(&lmm->history), lmm->controlled, PETSC_FALSE};
 
   PetscFunctionBegin;
   if (!lmm->history.valid || !RetuneIsDue(&lmm->chooser, ts->steps, ts->steprollback, ts->time_step)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,7 +94,8 @@ static PetscErrorCode Try(TS ts, Step *step, PetscBool *accept)
     PetscCall(AdaptJudge(ts, step, accept));
     if (!*accept) AttemptTakeBack(lmm);
   }
-  if (!*accept && step->outcome != OUTCOME_RESTART) PetscCall(FailureRecover(ts, step));
+  if (step->outcome == OUTCOME_RESTART) lmm->history.valid = PETSC_FALSE;
+  else if (!*accept) PetscCall(FailureRecover(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,7 +120,7 @@ PetscErrorCode TSStep_IMEXLMM(TS ts)
   PetscCall(Prepare(ts, &step));
   PetscCall(CheckpointIfDue(ts));
   PetscCall(NoticeChanges(ts, &step));
-  PetscCall(Retune(ts, &step));
+  PetscCall(Retune(ts));
   while (!accept && !ts->reason) PetscCall(Try(ts, &step, &accept));
   if (accept) PetscCall(Accept(ts, &step));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,6 +6,7 @@
 #include "../choice/choice.h"
 
 #define LABEL_LENGTH 128
+#define SAME_TIME    1e-6 /* relative to the step, as PETSc has it for output times */
 
 /* What the history has to do with the solution, in rising order of what must be done again */
 typedef enum {
@@ -16,7 +17,8 @@ typedef enum {
 
 typedef enum {
   OUTCOME_DONE,
-  OUTCOME_RESTART,  /* the history is not of this solution or equation */
+  OUTCOME_RESTART, /* the history is not of this solution or equation */
+  OUTCOME_INACCURATE,
   OUTCOME_REJECTED, /* by TSAdaptCheckStage(), which has shortened the step or set a reason */
   OUTCOME_DOMAIN,
   OUTCOME_NONFINITE,
@@ -26,11 +28,11 @@ typedef enum {
 /* One call of TSStep(), over all its attempts */
 typedef struct {
   Solution          solution; /* as this rank knows it, until a substep has compared notes */
-  PetscBool         controlled;
-  PetscBool         cold; /* this attempt began with a start from the solution alone */
+  PetscBool         cold;     /* this attempt began with a start from the solution alone */
   Outcome           outcome;
+  PetscBool         binding; /* error control may not shorten it, but has to cover it by substeps */
   PetscReal         time, k; /* of the last substep */
-  PetscReal         limit;   /* on the substeps of a further attempt */
+  PetscReal         limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections rejections;
   PetscReal         next; /* the step after this one */
 } Step;
@@ -64,8 +66,9 @@ typedef struct {
   PetscBool ordergiven;
   PetscReal maxgrowth;
 
-  Solution  owed;         /* to the next step, by what has happened since the last */
-  PetscBool interpolated; /* dense output has been handed out, at this time */
+  PetscBool controlled, landing; /* steps follow the error, and meet output times; a replay keeps those of its recording */
+  Solution  owed;                /* to the next step, by what has happened since the last */
+  PetscBool interpolated;        /* dense output has been handed out, at this time */
   PetscReal outputtime;
   PetscReal error; /* of the last attempt, weighted, or -1 */
   PetscInt  errororder;
@@ -89,8 +92,12 @@ PETSC_INTERN PetscErrorCode TSLoad_IMEXLMM(TS, PetscViewer);
 
 /* norm.c, adapt.c */
 PETSC_INTERN PetscErrorCode NormOfSolution(TS, Vec, PetscReal *);
-PETSC_INTERN PetscErrorCode NormsOfStep(TS, ControlStep *);
-PETSC_INTERN PetscErrorCode AdaptIsControlling(TS, PetscBool *);
+PETSC_INTERN PetscErrorCode NormsOfStep(TS, ControlStep *, PetscReal *);
+PETSC_INTERN PetscErrorCode AdaptFindMode(TS, Step *);
+PETSC_INTERN PetscErrorCode AdaptAssess(TS, Step *);
+PETSC_INTERN PetscInt       AdaptNextOutput(TS, PetscReal);
+PETSC_INTERN PetscReal      AdaptNextStop(TS, PetscReal);
+PETSC_INTERN PetscBool      AdaptIsLanding(TS);
 PETSC_INTERN PetscErrorCode AdaptJudge(TS, Step *, PetscBool *);
 PETSC_INTERN PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS, NormType, PetscInt *, PetscReal *);
 
@@ -99,9 +106,11 @@ PETSC_INTERN PetscErrorCode StartHistory(TS, Step *, PetscBool *);
 PETSC_INTERN PetscErrorCode AttemptStep(TS, Step *);
 PETSC_INTERN void           AttemptTakeBack(TS_IMEXLMM *);
 PETSC_INTERN PetscErrorCode FailureDiverge(TS, const char[]);
+PETSC_INTERN PetscBool      FailureMayRetry(TS, Step *, PetscReal);
 PETSC_INTERN PetscErrorCode FailureRecover(TS, Step *);
 
-/* resume.c */
+/* checkpoint.c, resume.c */
+PETSC_INTERN PetscErrorCode CheckpointSkipOutputs(TS);
 PETSC_INTERN PetscErrorCode CheckpointResume(TS, PetscBool);
 PETSC_INTERN PetscErrorCode CheckpointIfDue(TS);
 
