@@ -60,6 +60,21 @@ typedef PetscOptionItems IMEXLMMOptionItems;
   #define IMEXLMM_DOMAIN_ERROR(snes) ((snes)->functiondomainerror)
 #endif
 
+/* A debug PETSc records 64 frames, and from some release on writes past them. The eigensolver leaves a callback too few, so it gets its own. */
+#if defined(PETSC_USE_DEBUG) && !defined(PETSC_HAVE_THREADSAFETY)
+  #define IMEXLMMCallWithNewStack(call) \
+    do { \
+      const PetscStack stack_ = petscstack; \
+      PetscErrorCode   error_; \
+      petscstack.currentsize = 1; \
+      error_                 = (call); \
+      petscstack             = stack_; \
+      PetscCall(error_); \
+    } while (0)
+#else
+  #define IMEXLMMCallWithNewStack(call) PetscCall(call)
+#endif
+
 /* The type that MatShellSetOperation() takes */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define IMEXLMM_MATOP(f) ((void (*)(void))(f))

@@ -47,7 +47,7 @@ static PetscErrorCode Multiply(Mat A, PetscBool full, PetscBool adjoint, Vec X, 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(A, &pencil));
   PetscCall(VectorTransfer(pencil->x, SCATTER_REVERSE, X, 0));
-  PetscCall(Apply(pencil, full, adjoint));
+  IMEXLMMCallWithNewStack(Apply(pencil, full, adjoint));
   PetscCall(Deliver(pencil, pencil->fill[full], X, Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +80,7 @@ static PetscErrorCode PCApply_Direct(PC pc, Vec B, Vec X)
   PetscCall(PCShellGetContext(pc, &pencil));
   PetscCall(VectorTransfer(pencil->x, SCATTER_REVERSE, B, 0));
   if (pencil->lin.mask) PetscCall(VecPointwiseMult(pencil->x, pencil->lin.mask, pencil->x));
-  PetscCall(LinearizationSolve(&pencil->lin, pencil->x, pencil->y));
+  IMEXLMMCallWithNewStack(LinearizationSolve(&pencil->lin, pencil->x, pencil->y));
   PetscCall(Deliver(pencil, pencil->lin.mask ? -1 / pencil->fill[0] : 0, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

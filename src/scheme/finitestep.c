@@ -6,6 +6,8 @@
 #define SMALLEST_LAMBDA 1e-3
 #define LAMBDA_FACTOR   1.6
 #define LAMBDA_SAMPLES  42
+#define MOST_SAMPLES    96
+#define CORNER          1e-9 /* room for rounding where two bounds meet */
 #define EDGE_SAMPLES    6
 #define SMALLEST_DELTA  1e-3
 #define DELTA_FACTOR    0.96
@@ -49,22 +51,62 @@ static PetscBool RootsAreInside(PetscInt r, const Polynomial p, PetscReal excess
   return RootsAreLeft(r, mapped);
 }
 
+/* One of the 2n lines ell = slope lambda + offset that the real parts lie between */
+static void Line(const IMEXLMMModeBound bounds[], PetscInt i, PetscReal *slope, PetscReal *offset)
+{
+  const IMEXLMMModeBound *bound = &bounds[i / 2];
+  const PetscReal         end   = i % 2 ? bound->hi : bound->lo;
+
+  *slope  = end - bound->center;
+  *offset = end * bound->shift;
+}
+
+/* The modes with this lambda lie in [lo, hi] x [-im, im]; there are none if lo > hi */
+static void Slice(PetscInt n, const IMEXLMMModeBound bounds[], PetscReal lambda, PetscReal *lo, PetscReal *hi, PetscReal *im)
+{
+  *lo = PETSC_MIN_REAL, *hi = *im = PETSC_MAX_REAL;
+  for (PetscInt i = 0; i < n; i++) {
+    *lo = PetscMax(*lo, bounds[i].lo * (lambda + bounds[i].shift) - bounds[i].center * lambda);
+    *hi = PetscMin(*hi, bounds[i].hi * (lambda + bounds[i].shift) - bounds[i].center * lambda);
+    *im = PetscMin(*im, bounds[i].im * (lambda + bounds[i].shift));
+  }
+}
+
+/* The lambda of a grid, and of the corners of the region, where the stiffest mode may sit between two points of the grid */
+static PetscInt SampleLambda(PetscInt n, const IMEXLMMModeBound bounds[], PetscReal samples[MOST_SAMPLES])
+{
+  PetscInt count = 0;
+
+  for (PetscInt i = 0; i < 2 * n; i++) {
+    for (PetscInt j = 0; j < i && count + LAMBDA_SAMPLES + 1 < MOST_SAMPLES; j++) {
+      PetscReal slope[2], offset[2], lambda, ell, lo, hi, im;
+
+      Line(bounds, i, &slope[0], &offset[0]);
+      Line(bounds, j, &slope[1], &offset[1]);
+      if (PetscAbsReal(slope[0] - slope[1]) < CORNER) continue;
+      lambda = (offset[1] - offset[0]) / (slope[0] - slope[1]);
+      ell    = slope[0] * lambda + offset[0];
+      Slice(n, bounds, lambda, &lo, &hi, &im);
+      if (lambda > 0 && ell >= lo - CORNER * (1 + lambda) && ell <= hi + CORNER * (1 + lambda)) samples[count++] = lambda;
+    }
+  }
+  for (PetscInt k = LAMBDA_SAMPLES; k >= 0; k--) samples[count++] = k ? SMALLEST_LAMBDA * PetscPowRealInt(LAMBDA_FACTOR, k - 1) : 0;
+  return count;
+}
+
 /* Whether no mode within the bounds grows by more than the tolerance a step, beyond twice the true rate of growth */
 PetscBool IMEXLMMStepIsStable(PetscInt r, PetscReal delta, PetscReal sigma, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
 {
-  PetscReal a[IMEXLMM_MAX_ORDER + 1], b[IMEXLMM_MAX_ORDER + 1], c[IMEXLMM_MAX_ORDER + 1];
+  PetscReal      a[IMEXLMM_MAX_ORDER + 1], b[IMEXLMM_MAX_ORDER + 1], c[IMEXLMM_MAX_ORDER + 1], samples[MOST_SAMPLES];
+  const PetscInt count = SampleLambda(n, bounds, samples);
 
   IMEXLMMExpansions(r, delta, a, b, c);
-  for (PetscInt k = LAMBDA_SAMPLES; k >= 0; k--) {
-    const PetscReal lambda = k ? SMALLEST_LAMBDA * PetscPowRealInt(LAMBDA_FACTOR, k - 1) : 0;
-    PetscReal       lo = PETSC_MIN_REAL, hi = PETSC_MAX_REAL, im = PETSC_MAX_REAL;
+  for (PetscInt k = 0; k < count; k++) {
+    const PetscReal lambda = samples[k];
+    PetscReal       lo, hi, im;
 
-    for (PetscInt i = 0; i < n; i++) {
-      lo = PetscMax(lo, bounds[i].lo * (lambda + bounds[i].shift) - bounds[i].center * lambda);
-      hi = PetscMin(hi, bounds[i].hi * (lambda + bounds[i].shift) - bounds[i].center * lambda);
-      im = PetscMin(im, bounds[i].im * (lambda + bounds[i].shift));
-    }
-    if (lo > hi) continue; /* there is no mode with this lambda */
+    Slice(n, bounds, lambda, &lo, &hi, &im);
+    if (lo > hi + 2 * CORNER * (1 + lambda)) continue; /* there is no mode with this lambda */
     /* The decaying modes, then the one that grows fastest; on the real axis and on the top edge */
     for (PetscInt i = 0; i <= 2 * EDGE_SAMPLES + 3; i++) {
       const PetscInt     place = i / 2;

@@ -84,30 +84,3 @@ PetscErrorCode SpectrumFindEigenvalues(IMEXLMMSpectrum sp)
   sp->haveeigenvalues = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-/*@C
-  IMEXLMMSpectrumGetEigenvalues - Computes the outer eigenvalues w of L v = -w A0 v
-
-  Collective
-
-  Input Parameter:
-. sp - the analysis
-
-  Output Parameter:
-. eigenvalues - all of them up to 100 unknowns, and otherwise the outermost in up to eight directions
-
-  Level: intermediate
-
-  Note:
-  If the analysis fails there are none, and `IMEXLMMSpectrumGetReason()` says why.
-
-.seealso: `IMEXLMMSpectrumGetRange()`, `IMEXLMMPointsGetBox()`
-@*/
-PetscErrorCode IMEXLMMSpectrumGetEigenvalues(IMEXLMMSpectrum sp, IMEXLMMPoints *eigenvalues)
-{
-  PetscFunctionBegin;
-  PetscCall(SpectrumSetUp(sp));
-  PetscCall(SpectrumFindEigenvalues(sp));
-  *eigenvalues = PointListView(&sp->eigenvalues);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}

@@ -1,4 +1,4 @@
-/* Products and solves with S and X_p, all on the complement of the null space. */
+/* Products and solves with S, all on the complement of the null space. */
 #include "spectrumimpl.h"
 
 PetscErrorCode SpectrumProject(IMEXLMMSpectrum sp, Vec x)
@@ -126,27 +126,5 @@ PetscErrorCode SpectrumSolveMetric(IMEXLMMSpectrum sp, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(SpectrumSolve(sp, b, x));
   PetscCall(AddNullPart(sp, 1 / sp->norm, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* y = X_p x or its adjoint. For p = 1 it is L x: the roots of S are left to the inner product of a pencil. */
-PetscErrorCode SpectrumApply(IMEXLMMSpectrum sp, PetscReal p, PetscBool adjoint, Vec x, Vec y)
-{
-  const PetscReal power[2] = {p == 1 ? 0 : -p / 2, p == 1 ? 0 : p / 2 - 1};
-  const PetscInt  first    = adjoint ? 1 : 0;
-  Vec             w        = sp->work[0];
-  PetscReal       norm;
-
-  PetscFunctionBegin;
-  PetscCall(VecCopy(x, w));
-  PetscCall(SpectrumApplyPower(sp, first, power[first], w));
-  if (adjoint) PetscCall(MatMultHermitianTranspose(sp->L, w, y));
-  else PetscCall(MatMult(sp->L, w, y));
-  PetscCall(VecNorm(y, NORM_2, &norm));
-  if (PetscIsInfOrNanReal(norm)) {
-    PetscCall(SpectrumFail(sp, IMEXLMM_NOT_CONVERGED, "a product with L is not finite", "check L, or the domain of the function that it differences"));
-    PetscCall(VecCopy(x, y));
-  }
-  PetscCall(SpectrumApplyPower(sp, 1 - first, power[1 - first], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

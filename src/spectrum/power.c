@@ -1,4 +1,4 @@
-/* Real powers of S, through SLEPc's matrix functions. Its Krylov method restarts even from an invariant subspace, and
+/* Products with X_p, whose fractional powers of S come from SLEPc's matrix functions. Its Krylov method restarts even from an invariant subspace, and
    then takes the logarithm of noise. So one cycle is used, of a length found by doubling on a generic vector. */
 #include "spectrumimpl.h"
 
@@ -84,7 +84,7 @@ static PetscErrorCode ApplyFraction(IMEXLMMSpectrum sp, PetscInt slot, PetscReal
 }
 
 /* x <- S^power x, by products or solves and one power in (0, 1) */
-PetscErrorCode SpectrumApplyPower(IMEXLMMSpectrum sp, PetscInt slot, PetscReal power, Vec x)
+static PetscErrorCode ApplyPower(IMEXLMMSpectrum sp, PetscInt slot, PetscReal power, Vec x)
 {
   const PetscReal whole = PetscFloorReal(power);
   Vec             y     = sp->work[1];
@@ -100,5 +100,27 @@ PetscErrorCode SpectrumApplyPower(IMEXLMMSpectrum sp, PetscInt slot, PetscReal p
     else PetscCall(SpectrumSolve(sp, x, y));
     PetscCall(VecCopy(y, x));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = X_p x or its adjoint. For p = 1 it is L x: the roots of S are left to the inner product of a pencil. */
+PetscErrorCode SpectrumApply(IMEXLMMSpectrum sp, PetscReal p, PetscBool adjoint, Vec x, Vec y)
+{
+  const PetscReal power[2] = {p == 1 ? 0 : -p / 2, p == 1 ? 0 : p / 2 - 1};
+  const PetscInt  first    = adjoint ? 1 : 0;
+  Vec             w        = sp->work[0];
+  PetscReal       norm;
+
+  PetscFunctionBegin;
+  PetscCall(VecCopy(x, w));
+  PetscCall(ApplyPower(sp, first, power[first], w));
+  if (adjoint) PetscCall(MatMultHermitianTranspose(sp->L, w, y));
+  else PetscCall(MatMult(sp->L, w, y));
+  PetscCall(VecNorm(y, NORM_2, &norm));
+  if (PetscIsInfOrNanReal(norm)) {
+    PetscCall(SpectrumFail(sp, IMEXLMM_NOT_CONVERGED, "a product with L is not finite", "check L, or the domain of the function that it differences"));
+    PetscCall(VecCopy(x, y));
+  }
+  PetscCall(ApplyPower(sp, 1 - first, power[1 - first], y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,7 +6,7 @@ PetscLogEvent IMEXLMM_Eigensolve;
 
 const char *const IMEXLMMVerdicts[] = {"sufficient", "necessary", "no-pair", "outside-theory", "not-converged", "IMEXLMMVerdict", "IMEXLMM_", NULL};
 
-static PetscBool packageinitialized;
+static PetscBool packageinitialized, finalizerset;
 
 static PetscErrorCode FinalizePackage(void)
 {
@@ -23,6 +23,7 @@ static PetscErrorCode FinalizeSlepc(void)
   PetscFunctionBegin;
   PetscCall(SlepcInitialized(&initialized));
   if (initialized) PetscCall(SlepcFinalize());
+  finalizerset = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,7 +36,8 @@ PetscErrorCode SpectrumInitializeSlepc(void)
   PetscCall(SlepcInitialized(&initialized));
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SlepcInitialize(NULL, NULL, NULL, NULL));
-  PetscCall(PetscRegisterFinalize(FinalizeSlepc));
+  if (!finalizerset) PetscCall(PetscRegisterFinalize(FinalizeSlepc));
+  finalizerset = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -99,7 +99,6 @@ PETSC_INTERN PetscErrorCode SpectrumProject(IMEXLMMSpectrum, Vec);
 PETSC_INTERN PetscErrorCode SpectrumNoise(IMEXLMMSpectrum, PetscInt, Vec);
 PETSC_INTERN PetscErrorCode SpectrumSolve(IMEXLMMSpectrum, Vec, Vec);
 PETSC_INTERN PetscErrorCode SpectrumSolveMetric(IMEXLMMSpectrum, Vec, Vec);
-PETSC_INTERN PetscErrorCode SpectrumApplyPower(IMEXLMMSpectrum, PetscInt, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode SpectrumApply(IMEXLMMSpectrum, PetscReal, PetscBool, Vec, Vec);
 
 PETSC_INTERN PetscErrorCode SpectrumFindEigenvalues(IMEXLMMSpectrum);

@@ -21,13 +21,14 @@ static void Inset(PetscReal reach, PetscReal *lo, PetscReal *hi)
   else *lo = *hi = *lo + reach;
 }
 
-/* X = max(X, 0) */
+/* X = max(Re X, 0) */
 static PetscErrorCode KeepPositive(Vec X, Vec work)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(X, work));
 #if defined(PETSC_USE_COMPLEX)
-  PetscCall(VecRealPart(work));
+  PetscCall(VecConjugate(work));
+  PetscCall(VecAXPBY(work, 0.5, 0.5, X));
   PetscCall(VecCopy(work, X));
 #endif
   PetscCall(VecAbs(work));

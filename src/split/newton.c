@@ -313,6 +313,23 @@ PetscErrorCode NewtonRecover(Split split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* SNESReset() would also wipe the bounds, the field splits and the matrices of the application */
+static PetscErrorCode UndoSetUp(SNES snes)
+{
+  Vec             bounds[2] = {snes->xl, snes->xu};
+  const PetscBool given     = snes->usersetbounds;
+
+  PetscFunctionBegin;
+  if (!snes->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  snes->xl = snes->xu = NULL;
+  PetscTryTypeMethod(snes, reset);
+  if (bounds[0]) PetscCall(KSPReset(snes->ksp)); /* it has the size of the last inactive set */
+  snes->xl = bounds[0], snes->xu = bounds[1];
+  snes->usersetbounds = given;
+  snes->setupcalled   = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Forgets the operators. A SNES that was set up with ours has to make its own when it is next used. */
 PetscErrorCode NewtonReset(Split split)
 {
@@ -321,7 +338,7 @@ PetscErrorCode NewtonReset(Split split)
 
   PetscFunctionBegin;
   PetscCall(NewtonRecover(split));
-  if (newton->owns && snes && (!snes->jacobian_pre || snes->mf)) snes->setupcalled = PETSC_FALSE;
+  if (newton->owns && snes && (!snes->jacobian_pre || snes->mf)) PetscCall(UndoSetUp(snes));
   PetscCall(MatDestroy(&newton->own.A));
   PetscCall(MatDestroy(&newton->own.P));
   *newton = (Newton){.V0 = newton->V0, .hooked = newton->hooked};

@@ -199,7 +199,8 @@ SplitMemory SplitGetMemory(Split split)
 {
   const Newton *newton = &split->newton;
 
-  return (SplitMemory){split->kind ? split->kind->form : FORM_SPLIT, newton->changes, newton->constant, split->equation.held, newton->jacobianshift};
+  return (SplitMemory){(PetscInt)(split->kind ? split->kind->form : FORM_SPLIT), newton->changes, newton->constant, split->equation.held,
+                       newton->jacobianshift};
 }
 
 PetscBool SplitMemoryIsSound(const SplitMemory *memory)

@@ -115,7 +115,7 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
       const PetscBool first = (PetscBool)(step->cold && pace->substeps == 2);
       const PetscReal k     = ControlShorter(&step->rejections, lmm->errororder);
 
-      if (step->k == left && !step->binding && (first || !history->taken)) step->outcome = OUTCOME_DONE;
+      if (step->k == left && (first || !history->taken)) step->outcome = OUTCOME_DONE;
       else if (first) step->limit = k;
       else if (FailureMayRetry(ts, step, k)) {
         HistoryRetreat(history);

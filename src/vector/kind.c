@@ -92,10 +92,6 @@ PetscErrorCode VectorCreateFlat(Vec like, PetscInt copies, Vec *flat)
     PetscCall(PetscObjectTypeCompare((PetscObject)leaf, VECNEST, &nest));
     if (nest) PetscCall(VecNestGetSubVec(leaf, 0, &leaf));
   } while (nest);
-  if (copies == 1 && leaf == like && !VectorIsHost(like)) {
-    PetscCall(VecDuplicate(like, flat));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
   PetscCall(VecGetLocalSize(like, &n));
   PetscCall(VecGetBlockSize(like, &fields));
   PetscCall(VecGetType(leaf, &type));
@@ -103,7 +99,7 @@ PetscErrorCode VectorCreateFlat(Vec like, PetscInt copies, Vec *flat)
   PetscCall(VecCreate(PetscObjectComm((PetscObject)like), flat));
   PetscCall(VecSetSizes(*flat, copies * n, PETSC_DETERMINE));
   PetscCall(VecSetBlockSize(*flat, PetscMax(fields, 1)));
-  PetscCall(VecSetType(*flat, create && !VectorIsHost(leaf) ? type : VECSTANDARD));
+  PetscCall(VecSetType(*flat, create && !VectorIsHost(leaf) ? type : VECSTANDARD)); /* SLEPc too makes vectors by the name of the type */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -80,4 +80,49 @@ double         Entry(Vec, PetscInt);
 double         Distance(Vec, Vec);
 double         Size(Vec);
 
+/* heat.c: F = mass(t) u' - A u and G = c A u + source cos(frequency t) on inner points of (0, 1), with A = 0.1 Lap and u(0) = sin(pi x).
+   The callbacks check that they get the solution's kind of vector. */
+typedef enum {
+  KIND_PLAIN,
+  KIND_GHOSTED,
+  KIND_NEST,
+  KIND_SEALED
+} Kind;
+
+typedef struct {
+  Kind      kind;
+  PetscInt  n;
+  PetscReal c, source, frequency;
+  PetscReal mass, massrate;         /* mass + massrate t */
+  PetscBool whole;                  /* G includes A u, for a named A0 */
+  PetscBool positive;               /* G is defined for u >= 0 only */
+  PetscInt  fcalls, gcalls, strays; /* the last: calls with a wrong kind of vector, or outside the domain */
+  Mat       A, J, B;
+  Vec       U, x, y; /* the last two are plain */
+  PetscReal shift;
+  TS        ts;
+} Heat;
+
+PetscErrorCode HeatCreate(Kind, PetscInt, Heat *);
+PetscErrorCode HeatNewTS(Heat *);
+PetscErrorCode HeatSetSplit(Heat *);
+PetscErrorCode HeatCreateShell(Heat *, PetscBool, Mat *);
+PetscErrorCode HeatReset(Heat *);
+PetscErrorCode HeatSolve(Heat *, PetscReal);
+PetscErrorCode HeatDestroy(Heat *);
+PetscErrorCode HeatF(TS, PetscReal, Vec, Vec, Vec, void *);
+PetscErrorCode HeatG(TS, PetscReal, Vec, Vec, void *);
+PetscErrorCode HeatIJacobian(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
+PetscErrorCode HeatRHSJacobian(TS, PetscReal, Vec, Mat, Mat, void *);
+PetscErrorCode HeatSolveDirectly(TS, PetscReal, PetscReal, Vec, Vec, void *);
+double         HeatRate(const Heat *);
+double         Largest(Vec);
+double         Smallest(Vec);
+
+/* sealed.c: a vector type that stands in for a device's. While `sealed` is set, taking its array is an error. */
+#define VECSEALED "sealed"
+extern PetscBool sealed;
+PetscErrorCode   SealedCreate(Vec, Vec *);
+Vec              Unsealed(Vec);
+
 #endif

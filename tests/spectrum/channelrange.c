@@ -2,7 +2,7 @@
 #include "../harness/harness.h"
 
 /* The largest real part of W_p(A0, Q) = 1 + W_p(A0, A0 + Q); p may be IMEXLMM_BEST_P */
-static PetscErrorCode Largest(PetscInt n, double xi, PetscReal *p, PetscReal *largest, PetscReal *delta)
+static PetscErrorCode Maximum(PetscInt n, double xi, PetscReal *p, PetscReal *largest, PetscReal *delta)
 {
   const double    h     = 1 / (double)(n + 1);
   PetscReal       sigma = PETSC_DECIDE, lo, im;
@@ -45,7 +45,7 @@ static PetscErrorCode MaximaMatchTheDenseValues(void)
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(dense); i++) {
     p = 2;
-    PetscCall(Largest((PetscInt)dense[i][0], dense[i][1], &p, &largest, &delta));
+    PetscCall(Maximum((PetscInt)dense[i][0], dense[i][1], &p, &largest, &delta));
     EXPECT_NEAR(largest, dense[i][2], 1e-4);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,10 +56,10 @@ static PetscErrorCode OnlyPOfTwoIsOfUse(void)
   PetscReal p = IMEXLMM_BEST_P, largest, delta;
 
   PetscFunctionBeginUser;
-  PetscCall(Largest(256, 1, &p, &largest, &delta));
+  PetscCall(Maximum(256, 1, &p, &largest, &delta));
   EXPECT(p == 2 && delta >= 0.09, "p = %g, delta = %g", (double)p, (double)delta);
   p = 1;
-  PetscCall(Largest(256, 1, &p, &largest, &delta));
+  PetscCall(Maximum(256, 1, &p, &largest, &delta));
   EXPECT_NEAR(largest, 3.53, 0.005);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -73,7 +73,7 @@ static PetscErrorCode MaximumFallsWithTheWaveNumber(void)
     PetscReal p = 2, largest, delta, before = 1;
 
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(waves); i += (size_t)Ranks()) {
-      PetscCall(Largest(n, waves[i], &p, &largest, &delta));
+      PetscCall(Maximum(n, waves[i], &p, &largest, &delta));
       EXPECT(largest < before, "W_max rises to %g at xi = %g", (double)largest, waves[i]);
       before = largest;
       if (Rank() == 0) printf("wmax %d %g %.5f\n", (int)n, waves[i], (double)largest);

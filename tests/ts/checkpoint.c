@@ -1,6 +1,8 @@
 /* Checkpoints within one process; tests/user/test_restart.py resumes in new ones and on other ranks. */
 #include "../harness/harness.h"
+#include "../../src/compat.h"
 #include <petscdmda.h>
+#include <petsc/private/vecimpl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -200,6 +202,165 @@ static PetscErrorCode FormatVersionOneStillOpens(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first release wrote these, of the heat equation with c = 3, after so many steps. They must never be written again. */
+static PetscErrorCode RunsOfTheFirstReleaseResume(void)
+{
+  static const struct {
+    const char *name, *options;
+    PetscBool   whole;
+    int         steps;
+    double      end; /* of its own unbroken run */
+  } runs[] = {{"start", "-ts_imexlmm_order 5 -ts_imexlmm_bounds 2,8", PETSC_FALSE, 2, 0.0194231477},
+              {"controlled", "-ts_imexlmm_order 4 -ts_atol 1e-8 -ts_rtol 1e-8 -ts_imexlmm_retune 40", PETSC_FALSE, 30, 0.0194260804},
+              {"controlled-start", "-ts_imexlmm_order 5 -ts_atol 1e-8 -ts_rtol 1e-8", PETSC_TRUE, 3, 0.0194261105},
+              {"sweeps", "-ts_imexlmm_order 4 -ts_imexlmm_bounds 1,30 -ts_imexlmm_max_sweeps 16", PETSC_TRUE, 20, 0.0194260384}};
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runs) && !PetscDefined(USE_COMPLEX); i++) {
+    char      path[PETSC_MAX_PATH_LEN];
+    PetscInt  steps;
+    PetscReal time;
+    Heat      h;
+
+    snprintf(path, sizeof(path), "tests/data/heat-%s-version1.checkpoint", runs[i].name);
+    PetscCall(SetOptions("%s", runs[i].options));
+    PetscCall(HeatCreate(KIND_PLAIN, 21, &h));
+    h.c     = 3;
+    h.whole = runs[i].whole;
+    PetscCall(HeatSetSplit(&h));
+    PetscCall(TSSetFromOptions(h.ts));
+    PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
+    PetscCall(TSGetStepNumber(h.ts, &steps));
+    PetscCall(TSGetTime(h.ts, &time));
+    EXPECT_NEAR(steps, runs[i].steps, 0);
+    EXPECT_NEAR(Largest(h.U), exp(-4 * HeatRate(&h) * time), 1e-5);
+    PetscCall(TSSetMaxTime(h.ts, 1));
+    PetscCall(TSStep(h.ts));
+    PetscCall(TSIMEXLMMGetWork(h.ts, &steps, NULL, NULL));
+    EXPECT(steps <= (i ? 1 : 12), "%s took %d substeps: the history was not used", runs[i].name, (int)steps);
+    PetscCall(HeatSolve(&h, 1));
+    EXPECT_NEAR(Largest(h.U), runs[i].end, strstr(runs[i].options, "atol") ? 1e-7 : 1e-10);
+    PetscCall(HeatDestroy(&h));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateHeat(Kind kind, Heat *h)
+{
+  PetscFunctionBeginUser;
+  PetscCall(HeatCreate(kind, 21, h));
+  h->c = 0.5;
+  PetscCall(HeatSetSplit(h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EveryKindOfVectorResumes(void)
+{
+  char path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("kinds", path));
+  for (Kind kind = KIND_GHOSTED; kind <= KIND_SEALED; kind++) {
+    Heat h[2];
+
+    for (int i = 0; i < 2; i++) PetscCall(CreateHeat(kind, &h[i]));
+    PetscCall(HeatSolve(&h[0], 0.5));
+    PetscCall(TSIMEXLMMSaveCheckpoint(h[0].ts, path));
+    PetscCall(TSIMEXLMMLoadCheckpoint(h[1].ts, path));
+    for (int i = 0; i < 2; i++) PetscCall(HeatSolve(&h[i], 1));
+    EXPECT_NEAR(Distance(h[0].U, h[1].U), 0, 1e-12);
+    EXPECT_NEAR(Largest(h[1].U), 0.2281, 5e-5);
+    for (int i = 0; i < 2; i++) PetscCall(HeatDestroy(&h[i]));
+  }
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewNothing(PETSC_UNUSED Vec U, PETSC_UNUSED PetscViewer viewer)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode ASaveThatDoesNotReadBackReplacesNothing(void)
+{
+  char path[PETSC_MAX_PATH_LEN];
+  Heat h;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("unreadable", path));
+  PetscCall(CreateHeat(KIND_PLAIN, &h));
+  PetscCall(HeatSolve(&h, 0.5));
+  PetscCall(TSIMEXLMMSaveCheckpoint(h.ts, path));
+  PetscCall(HeatSolve(&h, 1));
+  h.U->ops->view = ViewNothing;
+  EXPECT_ERROR(TSIMEXLMMSaveCheckpoint(h.ts, path), "does not read back");
+  PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
+  EXPECT_NEAR(Largest(h.U), exp(-0.75 * HeatRate(&h)), 1e-5);
+  PetscCall(HeatDestroy(&h));
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Saved between two output times, on one, and in a step that was shortened for one; loaded at set-up, in the first step, and by function */
+static PetscErrorCode ResumingWithinATimeSpan(void)
+{
+  PetscReal times[] = {0, 0.25, 0.5, 0.755, 1};
+  char      path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("span", path));
+  for (int trial = 0; trial < 9; trial++) {
+    PetscInt n;
+    Vec     *outputs;
+    Heat     h[3];
+
+    for (int i = 0; i < 3; i++) {
+      PetscCall(SetOptions("-ts_max_steps %d -%s %s", i == 1 ? ((int[]){40, 50, 75})[trial % 3] : 1000,
+                           i == 1                ? "ts_imexlmm_checkpoint"
+                           : i == 2 && trial < 6 ? "ts_imexlmm_resume"
+                                                 : "unused",
+                           path));
+      PetscCall(CreateHeat(KIND_PLAIN, &h[i]));
+      PetscCall(TSSetTimeSpan(h[i].ts, 5, times));
+      PetscCall(TSSetFromOptions(h[i].ts));
+      if (i == 2 && trial >= 3) PetscCall(TSSetUp(h[i].ts));
+      if (i == 2 && trial >= 3) PetscCall(trial < 6 ? HeatReset(&h[i]) : TSIMEXLMMLoadCheckpoint(h[i].ts, path));
+      PetscCall(HeatSolve(&h[i], 1));
+    }
+    PetscCall(IMEXLMMGetOutputSolutions(h[2].ts, &n, &outputs));
+    for (int i = 1; i <= (trial % 3 ? 2 : 3); i++) EXPECT_NEAR(Largest(outputs[n - i]), exp(-1.5 * HeatRate(h) * times[5 - i]), 1e-5);
+    EXPECT_NEAR(Distance(h[0].U, h[2].U), 0, 1e-12);
+    for (int i = 0; i < 3; i++) PetscCall(HeatDestroy(&h[i]));
+  }
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The first step loads the file, after TSStep() has noted the state that a rollback would restore */
+static PetscErrorCode TakingBackTheStepThatResumed(void)
+{
+  char path[PETSC_MAX_PATH_LEN];
+  Heat h[2];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("rollback", path));
+  for (int i = 0; i < 2; i++) PetscCall(CreateHeat(KIND_PLAIN, &h[i]));
+  PetscCall(HeatSolve(&h[0], 0.5));
+  PetscCall(TSIMEXLMMSaveCheckpoint(h[0].ts, path));
+  PetscCall(TSIMEXLMMSetResume(h[1].ts, path));
+  PetscCall(TSSetMaxTime(h[1].ts, 1));
+  PetscCall(TSSetUp(h[1].ts));
+  PetscCall(HeatReset(&h[1]));
+  PetscCall(TSStep(h[1].ts));
+  PetscCall(TSRollBack(h[1].ts));
+  EXPECT_NEAR(Distance(h[0].U, h[1].U), 0, 0);
+  for (int i = 0; i < 2; i++) PetscCall(HeatSolve(&h[i], 1));
+  EXPECT_NEAR(Distance(h[0].U, h[1].U), 0, 1e-12);
+  for (int i = 0; i < 2; i++) PetscCall(HeatDestroy(&h[i]));
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* On the first rank alone, as a debug PETSc fails in a parallel binary TSView() of any type */
 static PetscErrorCode BinaryViewKeepsTheScheme(void)
 {
@@ -237,4 +398,5 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
 }
 
 RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(AnyDamageIsRefused),
-          TEST(FormatVersionOneStillOpens), TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))
+          TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(EveryKindOfVectorResumes), TEST(ASaveThatDoesNotReadBackReplacesNothing),
+          TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed), TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))

@@ -241,20 +241,20 @@ static PetscErrorCode DenseOutputHasTheAccuracyOfTheSteps(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After the start it leaves no trace; within the start it costs no accuracy */
+/* It leaves no trace, within the start or after it */
 static PetscErrorCode RollBackRestoresTheStep(void)
 {
   PetscFunctionBeginUser;
   for (int scheme = 0; scheme < 10; scheme++) {
-    double result[3];
+    double result[4];
 
-    for (int run = 0; run < 3; run++) {
+    for (int run = 0; run < 4; run++) {
       Model m;
 
       PetscCall(ModelCreateP(Order(scheme), Delta(scheme), &m));
       PetscCall(ModelConfigure(&m, 1. / 80, 10));
       for (int n = 0; n < 80; n++) {
-        if (run && n == (run == 1 ? 60 : 1)) {
+        if (run && n == (run == 1 ? 60 : run - 2)) {
           const double before = Entry(m.U, 0);
 
           PetscCall(TSSetTimeStep(m.ts, 0.7 / 80));
@@ -269,7 +269,8 @@ static PetscErrorCode RollBackRestoresTheStep(void)
       PetscCall(ModelDestroy(&m));
     }
     EXPECT_NEAR(result[1], result[0], 1e-14);
-    EXPECT_NEAR(result[2], exp(-1), 1.1 * exacthistory[scheme / 5][scheme % 5]);
+    EXPECT_NEAR(result[2], result[0], 1e-14);
+    EXPECT_NEAR(result[3], result[0], 1e-14);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

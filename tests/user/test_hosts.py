@@ -5,7 +5,7 @@ from pathlib import Path
 from unittest import SkipTest
 
 from checks import near
-from support import LIBRARY, distance, output, read_vec, toolchain
+from support import LIBRARY, distance, launch, output, read_vec, toolchain
 
 PLACES = [Path(os.environ.get("PETSC_DIR", "/")), *Path("/usr/share/petsc").glob("*/share/petsc/examples")]
 LOAD = f"-dll_append {LIBRARY} -ts_type imexlmm"
@@ -67,3 +67,12 @@ def test_events_and_rollback():
     for options in ("-ts_atol 1e-8 -ts_rtol 1e-8", "-ts_adapt_type none"):
         output(f"./host {LOAD} {options} -ts_dt 0.01 -ts_max_time 5 -ts_exact_final_time matchstep -ts_view_solution binary:run.bin", 2)
         near(read_vec(Path("run.bin"))[0], 18 * (5 - landing) - 4.9 * (5 - landing)**2, 1e-3)
+
+
+def test_a_replay_meets_the_events_of_its_recording():
+    build("ex41.c")
+    for ranks, options in ((2, ""), (3, "-ts_imexlmm_order 5"), (2, "-ts_adapt_type none -ts_imexlmm_delta 0.5"), (1, "-ts_adapt_type dsp")):
+        done = launch(f"./host {LOAD} {options} -ts_trajectory_type memory", ranks)
+        hits = [line for line in done.stdout.splitlines() if line.endswith("Processor[0]")]
+        assert done.returncode == 0 and not done.stderr, done.stderr[:600]
+        assert len(hits) >= 24 and hits[:12] == hits[len(hits) // 2:][:12] and "4.08" in hits[0], hits
