@@ -36,7 +36,25 @@ static PetscErrorCode KeepPositive(Vec X, Vec work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A state next to U from which every entry can move by *reach, and still lie within the range of its field in U */
+/* Moves the entries that are within `reach` of 0 away from it, each to its own side. Fields that are not interlaced cannot be told apart. */
+static PetscErrorCode ClearZero(Vec X, PetscReal reach, Vec sign, Vec gap, Vec work)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(X, gap));
+  PetscCall(VecScale(gap, -1));
+  PetscCall(KeepPositive(gap, work));
+  PetscCall(VectorMakeMask(gap, sign));
+  PetscCall(VecSet(work, 1));
+  PetscCall(VecAYPX(sign, -2, work));
+  PetscCall(VecPointwiseMult(gap, sign, X));
+  PetscCall(VecAXPBY(gap, reach, -1, work));
+  PetscCall(KeepPositive(gap, work));
+  PetscCall(VecPointwiseMult(gap, sign, gap));
+  PetscCall(VecAXPY(X, 1, gap));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A state next to U from which every entry can move by *reach, keep its sign, and still lie within the range of its field in U */
 PetscErrorCode DifferenceFindBase(Vec U, Scratch *scratch, Vec base, PetscReal *reach)
 {
   Vec      bound[2], work;
@@ -60,6 +78,7 @@ PetscErrorCode DifferenceFindBase(Vec U, Scratch *scratch, Vec base, PetscReal *
   for (PetscInt i = 0; i < 2; i++) PetscCall(KeepPositive(bound[i], work));
   PetscCall(VecWAXPY(base, 1, bound[0], U));
   PetscCall(VecAXPY(base, -1, bound[1]));
+  PetscCall(ClearZero(base, 1.01 * *reach, bound[0], bound[1], work));
   for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchRestore(scratch, i < 2 ? &bound[i] : &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,13 @@
 /* Solving a stage by the application's SNES. Whatever is changed in it is put back when the solve ends. */
 #include "splitimpl.h"
 
-#define SAME_SHIFT     1e-8    /* the last steps before a final time differ by this much through rounding */
-#define STALE_SHIFT    2       /* a lagged preconditioner is kept while its shift is within this factor */
-#define ONCE           1000000 /* a lag that acts at the first iteration only, on every grid; -2 would leave coarse grids empty */
-#define NO_SHIFT       1e-30   /* in units of 1/step; some callbacks rescale by the ratio of shifts, so 0 would destroy them */
-#define GIVE_UP        3       /* Jacobians in a row that differ, before comparing them stops */
-#define ROUNDING_LEVEL (8 * PETSC_MACHINE_EPSILON)
+#define SAME_SHIFT      1e-8    /* the last steps before a final time differ by this much through rounding */
+#define STALE_SHIFT     2       /* a lagged preconditioner is kept while its shift is within this factor */
+#define ONCE            1000000 /* a lag that acts at the first iteration only, on every grid; -2 would leave coarse grids empty */
+#define NO_SHIFT        1e-30   /* in units of 1/step; some callbacks rescale by the ratio of shifts, so 0 would destroy them */
+#define GIVE_UP         3       /* Jacobians in a row that differ, before comparing them stops */
+#define DEEPEST_NESTING 4       /* of nonlinear preconditioners */
+#define ROUNDING_LEVEL  (8 * PETSC_MACHINE_EPSILON)
 
 static PetscErrorCode RequireStage(Split split)
 {
@@ -176,10 +177,9 @@ static PetscErrorCode JacobianIsCurrent(Split split, PetscBool *current, PetscBo
 
 /* An application that lags counts on a constant shift, and ours changes. So a new shift brings one new Jacobian, and a new
    preconditioner if that is the solver itself or the shift has moved far. */
-static PetscErrorCode OverrideLags(Split split, PetscBool *renewed)
+static PetscErrorCode OverrideLags(Split split, SNES snes, PetscBool *renewed)
 {
   const Newton *newton = &split->newton;
-  SNES          snes   = split->equation.ts->snes;
   KSP           ksp;
   PetscBool     current = PETSC_FALSE, keepable = PETSC_FALSE, preonly;
 
@@ -195,23 +195,34 @@ static PetscErrorCode OverrideLags(Split split, PetscBool *renewed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool Lags(SNES snes)
+{
+  return (PetscBool)(snes->lagjacobian != 1 || snes->lagpreconditioner != 1);
+}
+
+/* A nonlinear preconditioner has lags of its own */
 static PetscErrorCode SolveWithLags(Split split, Vec B, Vec U)
 {
-  Newton        *newton  = &split->newton;
-  SNES           snes    = split->equation.ts->snes;
-  const PetscInt lags[2] = {snes->lagjacobian, snes->lagpreconditioner};
-  PetscBool      renewed = PETSC_TRUE;
+  Newton   *newton = &split->newton;
+  SNES      snes   = split->equation.ts->snes, chain[DEEPEST_NESTING];
+  PetscInt  lags[DEEPEST_NESTING][2], n = 0;
+  PetscBool renewed = PETSC_TRUE;
 
   PetscFunctionBegin;
-  newton->solving = (PetscBool)(lags[0] == 1 && lags[1] == 1);
+  newton->solving = (PetscBool)!Lags(snes);
   newton->atol    = snes->abstol;
-  if (!newton->solving) PetscCall(OverrideLags(split, &renewed));
+  for (SNES inner = snes; inner && n < DEEPEST_NESTING; inner = inner->npc, n++) {
+    chain[n] = inner, lags[n][0] = inner->lagjacobian, lags[n][1] = inner->lagpreconditioner;
+    if (Lags(inner)) PetscCall(OverrideLags(split, inner, &renewed));
+  }
   PetscCall(SNESSolve(snes, B, U));
+  if (newton->solving && snes->lagpreconditioner != 1) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
   newton->solving = PETSC_FALSE;
   snes->abstol    = newton->atol;
-  /* As in PETSc, a lag of -2 turns into -1 once it has been honoured */
-  snes->lagjacobian       = lags[0] == -2 && snes->iter ? -1 : lags[0];
-  snes->lagpreconditioner = lags[1] == -2 && snes->iter ? -1 : lags[1];
+  for (PetscInt i = 0; i < n; i++) { /* as in PETSc, a lag of -2 turns into -1 once it has been honoured */
+    chain[i]->lagjacobian       = lags[i][0] == -2 && snes->iter ? -1 : lags[i][0];
+    chain[i]->lagpreconditioner = lags[i][1] == -2 && snes->iter ? -1 : lags[i][1];
+  }
   if (!snes->iter || !snes->jacobian_pre) PetscFunctionReturn(PETSC_SUCCESS);
   if (!SameShift(newton->shift, newton->jacobianshift)) newton->jacobianshift = newton->shift; /* as by colouring */
   if (renewed) newton->pcshift = newton->shift;
@@ -268,8 +279,9 @@ static PetscErrorCode EvaluateJacobian(const Linearization *lin, Mat *J, PetscBo
   PetscCall(DMGetDMTS(ts->dm, &callbacks));
   PetscCall(SNESGetJacobian(snes, &A, &P, &jacobian, &ctx));
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &freeA));
+  if (snes->npc && snes->functype == SNES_FUNCTION_PRECONDITIONED) PetscCall(PetscObjectTypeCompare((PetscObject)A, MATSHELL, &freeA)); /* ASPIN's */
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &freeP));
-  if (!P || !jacobian || freeP) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!P || !jacobian || freeP || (freeA && A == P)) PetscFunctionReturn(PETSC_SUCCESS);
   *J            = freeA ? P : A;
   *coloured     = (PetscBool)(jacobian != SNESTSFormJacobian || callbacks->ops->ijacobian == TSComputeIJacobianDefaultColor);
   newton->time  = lin->time;
@@ -291,7 +303,8 @@ PetscErrorCode NewtonLinearize(Linearization *lin)
   PetscCall(SwapOperators(lin->split));
   PetscCall(EvaluateJacobian(lin, &J, &coloured));
   PetscCall(SwapOperators(lin->split));
-  lin->split->newton.jacobianshift = before; /* the state of the matrix shows that it is not current */
+  lin->split->newton.jacobianshift = before;
+  lin->split->newton.id            = 0; /* the matrix has another shift now */
   if (J) PetscCall(OperatorCreateScaled(J, lin->state, -1, 0, &lin->P));
   /* The rounding in a coloured Jacobian would hide its symmetry and null space */
   if (!coloured) PetscCall(PetscObjectReference((PetscObject)(lin->A0 = lin->P)));

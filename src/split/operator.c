@@ -66,6 +66,26 @@ PetscErrorCode OperatorCreateScaled(Mat A, Vec like, PetscReal scale, PetscReal 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MatCopy() of a nest trips over an empty block */
+static PetscErrorCode CopyEntries(Mat A, Mat B)
+{
+  Mat     **from, **to;
+  PetscInt  rows, columns;
+  PetscBool nest;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATNEST, &nest));
+  if (!nest) PetscCall(MatCopy(A, B, DIFFERENT_NONZERO_PATTERN));
+  else {
+    PetscCall(MatNestGetSubMats(A, &rows, &columns, &from));
+    PetscCall(MatNestGetSubMats(B, NULL, NULL, &to));
+    for (PetscInt i = 0; i < rows; i++)
+      for (PetscInt j = 0; j < columns; j++)
+        if (from[i][j]) PetscCall(MatCopy(from[i][j], to[i][j], DIFFERENT_NONZERO_PATTERN));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Gives other factors to what OperatorCreateScaled() made with a shift */
 PetscErrorCode OperatorRefill(Mat A, PetscReal scale, PetscReal shift, Mat B)
 {
@@ -77,7 +97,7 @@ PetscErrorCode OperatorRefill(Mat A, PetscReal scale, PetscReal shift, Mat B)
     PetscCall(MatZeroEntries(B));
     PetscCall(MatAXPY(B, scale, A, SUBSET_NONZERO_PATTERN));
   } else {
-    if (entries) PetscCall(MatCopy(A, B, DIFFERENT_NONZERO_PATTERN));
+    if (entries) PetscCall(CopyEntries(A, B));
     PetscCall(MatAssemblyBegin(B, MAT_FINAL_ASSEMBLY)); /* assembling a shell drops its shift and scale */
     PetscCall(MatAssemblyEnd(B, MAT_FINAL_ASSEMBLY));
     PetscCall(MatScale(B, scale));

@@ -12,7 +12,8 @@ typedef struct {
   Pace        pace;
   Choice      choice;
   SplitMemory split;
-  PetscReal   unclipped; /* the step that TSAdapt will return to after an output time, or 0 */
+  PetscReal   unclipped;  /* the step that TSAdapt will return to after an output time, or 0 */
+  PetscReal   afterevent; /* and the one that the event handler will return to */
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
@@ -64,6 +65,7 @@ static void Exchange(State *s, double *field, PetscBool saving)
   EXCHANGE(s->split.form, PetscInt);
   EXCHANGE(s->pace.defect, PetscReal);
   EXCHANGE(s->unclipped, PetscReal);
+  EXCHANGE(s->afterevent, PetscReal);
 }
 
 /* Where the vectors after the first, which is the application's solution, belong. Returns their number. */
@@ -125,7 +127,8 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->pace,
                   lmm->chooser.now,
                   lmm->checkpoints.loaded ? lmm->checkpoints.split : SplitGetMemory(lmm->split),
-                  ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0};
+                  ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0,
+                  lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts)};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
@@ -224,10 +227,11 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   lmm->chooser.request.maxsweeps = PetscMax(lmm->chooser.request.maxsweeps, state.choice.parameters.sweeps);
   if (lmm->chooser.request.delta == PETSC_DECIDE) lmm->chooser.request.delta = state.delta;
   if (lmm->chooser.request.sigma == PETSC_DECIDE) lmm->chooser.request.sigma = state.sigma;
-  lmm->checkpoints.split     = state.split;
-  lmm->interpolated          = PETSC_FALSE;
-  lmm->checkpoints.savedstep = state.steps;
-  lmm->checkpoints.loaded    = PETSC_TRUE;
+  lmm->checkpoints.split      = state.split;
+  lmm->checkpoints.afterevent = state.afterevent;
+  lmm->interpolated           = PETSC_FALSE;
+  lmm->checkpoints.savedstep  = state.steps;
+  lmm->checkpoints.loaded     = PETSC_TRUE;
   PetscCall(DataFitVectors(ts));
   ts->steps        = state.steps;
   ts->ptime        = state.time;

@@ -9,6 +9,7 @@ static PetscErrorCode FinishResume(TS ts)
   PetscFunctionBegin;
   lmm->checkpoints.loaded = PETSC_FALSE;
   PetscCall(TSEventInitialize(ts->event, ts, ts->ptime, ts->vec_sol)); /* TSSolve() does this at step 0 only */
+  if (ts->event && lmm->checkpoints.afterevent > 0) IMEXLMMEventOweStep(ts->event, lmm->checkpoints.afterevent);
   if (lmm->history.valid) PetscCall(SplitResume(lmm->split, &lmm->checkpoints.split, ts->ptime, ts->vec_sol, &lmm->history.valid));
   lmm->owed = lmm->history.valid ? SOLUTION_OURS : SOLUTION_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -21,7 +21,9 @@ static PetscErrorCode NoSolveUsesAWrongShift(void)
                                      "-snes_type ksponly -snes_lag_preconditioner 7 -snes_lag_preconditioner_persists -ksp_type preonly -pc_type redundant",
                                      "-snes_type ksponly -snes_lag_jacobian -2 -snes_fd_color",
                                      "-snes_type ksponly -snes_lag_jacobian -2 -ts_atol 1e-7 -ts_rtol 0",
-                                     "-snes_type ksponly -snes_lag_jacobian -2 -ts_imexlmm_retune 30"};
+                                     "-snes_type ksponly -snes_lag_jacobian -2 -ts_imexlmm_retune 30",
+                                     "-snes_type nrichardson -snes_max_it 1 -snes_convergence_test skip -snes_linesearch_type basic -npc_snes_type ksponly "
+                                     "-npc_snes_lag_jacobian -2 -npc_ksp_rtol 1e-10"};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < 2 * PETSC_STATIC_ARRAY_LENGTH(lags); i++) {
@@ -36,7 +38,7 @@ static PetscErrorCode NoSolveUsesAWrongShift(void)
     EXPECT(fabs(Largest(h.U) - exp(-(1 + c) * HeatRate(&h))) < 1e-5, "'%s' gives %g", lags[i / 2], Largest(h.U));
     PetscCall(TSGetSNES(h.ts, &snes));
     PetscCall(SNESGetLagJacobian(snes, &lag));
-    EXPECT(lag == (i / 2 == 3 ? 50 : strstr(lags[i / 2], "lag_jacobian") ? -1 : 1), "'%s' leaves a lag of %d", lags[i / 2], (int)lag);
+    EXPECT(lag == (i / 2 == 3 ? 50 : strstr(lags[i / 2], "-snes_lag_jacobian") ? -1 : 1), "'%s' leaves a lag of %d", lags[i / 2], (int)lag);
     PetscCall(HeatDestroy(&h));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -187,6 +189,7 @@ static PetscErrorCode SettingsComeBackAsTheyWereSet(void)
     PetscReal       atol, rtol;
     PetscInt        maxits;
     PCType          type;
+    PetscBool       reuse;
     SNES            snes;
     KSP             ksp;
     PC              pc;
@@ -212,6 +215,9 @@ static PetscErrorCode SettingsComeBackAsTheyWereSet(void)
     PetscCall(SNESGetTolerances(snes, &atol, NULL, NULL, NULL, NULL));
     PetscCall(SNESGetJacobian(snes, &A, NULL, NULL, NULL));
     EXPECT(atol == 1e-40 && A == (whole ? h.B : h.J), "the SNES has another tolerance or matrix");
+    PetscCall(SNESGetKSP(snes, &ksp));
+    PetscCall(KSPGetReusePreconditioner(ksp, &reuse));
+    EXPECT(!reuse, "the KSP would keep its preconditioner");
     /* and another type can go on with them */
     PetscCall(SetOptions("-ts_type bdf -ts_adapt_type none"));
     PetscCall(HeatSolve(&h, 1.1));
@@ -320,5 +326,38 @@ static PetscErrorCode AnFWithoutAJacobianStaysSparse(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Multiply(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, Vec G, void *A)
+{
+  return MatMult((Mat)A, U, G);
+}
+
+static PetscErrorCode ANamedNestWithEmptyBlocks(void)
+{
+  Mat blocks[4] = {NULL}, A0;
+  Vec U;
+  TS  ts;
+
+  PetscFunctionBeginUser;
+  PetscCall(SetOptions("-pc_type jacobi -ts_dt 0.01 -ts_max_time 1 -ts_exact_final_time matchstep -ts_imexlmm_delta 1 -ts_imexlmm_sigma 1"));
+  for (size_t i = 0; i < 2; i++) PetscCall(Tridiagonal(PETSC_COMM_WORLD, 4, 0, -1 - (PetscReal)i, 0, PETSC_FALSE, &blocks[3 * i]));
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, blocks, &A0));
+  PetscCall(MatCreateVecs(A0, &U, NULL));
+  PetscCall(VecSet(U, 1));
+  PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+  PetscCall(TSSetType(ts, TSIMEXLMM));
+  PetscCall(TSSetRHSFunction(ts, NULL, Multiply, A0));
+  PetscCall(TSIMEXLMMSetImplicitOperator(ts, A0));
+  PetscCall(TSSetFromOptions(ts));
+  PetscCall(TSSolve(ts, U));
+  EXPECT_NEAR(Largest(U), exp(-1), 1e-5);
+  EXPECT_NEAR(Smallest(U), exp(-2), 1e-5);
+  PetscCall(TSDestroy(&ts));
+  PetscCall(VecDestroy(&U));
+  PetscCall(MatDestroy(&A0));
+  for (size_t i = 0; i < 2; i++) PetscCall(MatDestroy(&blocks[3 * i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 RUN_TESTS(TEST(NoSolveUsesAWrongShift), TEST(ALagStillSavesTheJacobians), TEST(BoundsAndLimitersAtAnyParameters), TEST(BoundsAndFieldSplitsSurviveASecondSolve),
-          TEST(SettingsComeBackAsTheyWereSet), TEST(BlockMatrices), TEST(ANamedOperatorOfAnyType), TEST(AnFWithoutAJacobianStaysSparse))
+          TEST(SettingsComeBackAsTheyWereSet), TEST(BlockMatrices), TEST(ANamedOperatorOfAnyType), TEST(ANamedNestWithEmptyBlocks),
+          TEST(AnFWithoutAJacobianStaysSparse))

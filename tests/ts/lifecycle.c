@@ -53,6 +53,37 @@ static PetscErrorCode AnEventEndsTheHistory(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The event handler owes the application its own step again after an event */
+static PetscErrorCode ResumingNextToAnEvent(void)
+{
+  char path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("event", path));
+  for (int saved = 69; saved <= 71; saved++) {
+    double results[3];
+
+    for (int run = 0; run < 3; run++) {
+      PetscInt  direction = -1;
+      PetscBool terminate = PETSC_FALSE;
+      double    when;
+      Model     m;
+
+      if (run == 1) PetscCall(SetOptions("-ts_max_steps %d -ts_imexlmm_checkpoint %s", saved, path));
+      else PetscCall(SetOptions("-ts_max_steps 90 %s %s", run ? "-ts_imexlmm_resume" : "-unused", path));
+      PetscCall(ModelCreateP(3, 1, &m));
+      PetscCall(TSSetTimeStep(m.ts, 0.01));
+      PetscCall(TSSetEventHandler(m.ts, 1, &direction, &terminate, Half, Refill, &when));
+      PetscCall(ModelSolve(&m, 0.01, 1));
+      results[run] = Entry(m.U, 0);
+      PetscCall(ModelDestroy(&m));
+    }
+    EXPECT_NEAR(results[2], results[0], 0);
+  }
+  if (Rank() == 0) EXPECT(!remove(path), "%s is missing", path);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ShortStepsOnly(TS ts, PetscReal t, PETSC_UNUSED Vec U, PetscBool *accept)
 {
   *accept = (PetscBool)(t - Time(ts) <= 0.03);
@@ -334,6 +365,6 @@ static PetscErrorCode BadTimesAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp),
-          TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors),
-          TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
+RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(ResumingNextToAnEvent), TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess),
+          TEST(TrueGrowthIsNoBlowUp), TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings),
+          TEST(OutputTimesAndMonitors), TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
