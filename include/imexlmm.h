@@ -36,7 +36,8 @@ PETSC_EXTERN const char *const TSIMEXLMMStabilities[];
 . `TSIMEXLMM_GUARANTEE_SWEEPS`        - Chebyshev sweeps, observed to be stable at every step size on such a spectrum
 . `TSIMEXLMM_GUARANTEE_STEP`          - estimated to be stable at the steps of this run
 . `TSIMEXLMM_GUARANTEE_IMPLICIT`      - the problem has no explicit part
-- `TSIMEXLMM_GUARANTEE_NONE`          - no analysis found stable parameters
+. `TSIMEXLMM_GUARANTEE_NONE`          - no analysis found stable parameters, or the run has contradicted it
+- `TSIMEXLMM_GUARANTEE_JACOBIAN`      - an earlier Jacobian is implicit, and is renewed as its measured drift requires
 
   Level: intermediate
 
@@ -49,7 +50,8 @@ typedef enum {
   TSIMEXLMM_GUARANTEE_SWEEPS,
   TSIMEXLMM_GUARANTEE_STEP,
   TSIMEXLMM_GUARANTEE_IMPLICIT,
-  TSIMEXLMM_GUARANTEE_NONE
+  TSIMEXLMM_GUARANTEE_NONE,
+  TSIMEXLMM_GUARANTEE_JACOBIAN
 } TSIMEXLMMGuarantee;
 PETSC_EXTERN const char *const TSIMEXLMMGuarantees[];
 
@@ -81,6 +83,8 @@ PETSC_EXTERN PetscErrorCode TSIMEXLMMSetMaxSweeps(TS, PetscInt);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetMaxSweeps(TS, PetscInt *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetMaxGrowth(TS, PetscReal);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetMaxGrowth(TS, PetscReal *);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetUseJacobian(TS, PetscBool);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMGetUseJacobian(TS, PetscBool *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetDiagram(TS, const char[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetDiagram(TS, const char *[]);
 

@@ -16,6 +16,7 @@
   #error "imexlmm needs double precision or more, as its differences and margins assume 16 digits: configure PETSc --with-precision=double"
 #endif
 
+#define KNOB(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer PetscValidPointer
 #endif
@@ -79,11 +80,13 @@ typedef PetscOptionItems IMEXLMMOptionItems;
   #define IMEXLMMCallWithNewStack(call) PetscCall(call)
 #endif
 
-/* The type that MatShellSetOperation() takes */
+/* The types that MatShellSetOperation() and MatFDColoringSetFunction() take */
 #if PETSC_VERSION_LT(3, 24, 0)
-  #define IMEXLMM_MATOP(f) ((void (*)(void))(f))
+  #define IMEXLMM_MATOP(f)             ((void (*)(void))(f))
+  #define IMEXLMM_COLOURED_FUNCTION(f) ((PetscErrorCode(*)(void))(void (*)(void))(f))
 #else
-  #define IMEXLMM_MATOP(f) ((PetscErrorCodeFn *)(f))
+  #define IMEXLMM_MATOP(f)             ((PetscErrorCodeFn *)(f))
+  #define IMEXLMM_COLOURED_FUNCTION(f) ((MatFDColoringFn *)(void (*)(void))(f))
 #endif
 
 #endif

@@ -6,7 +6,9 @@
 
 typedef enum {
   NOTICE_CONSTRAINT,
-  NOTICE_GUARANTEE
+  NOTICE_GUARANTEE,
+  NOTICE_BOUNDS,
+  NOTICE_CRAWLING
 } NoticeTopic;
 
 typedef struct {

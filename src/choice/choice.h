@@ -22,6 +22,10 @@ typedef struct {
   PetscReal          dmin, dmax;     /* the latest real range of -W, or 0 */
   PetscReal          newmin, newmax; /* a newer one that has yet to be looked at, or 0 */
   PetscReal          dominance;      /* of the error of extrapolating the explicit term over that of BDF, averaged */
+  PetscReal          established;    /* the time at which the guarantee last was */
+  PetscInt           withdrawn;      /* guarantees that the run has contradicted */
+  PetscBool          distrust;       /* the user's bounds are among them */
+  PetscBool          alarm;          /* the corrections have grown, and that has yet to be looked into */
 } Choice;
 
 typedef struct {
@@ -33,8 +37,9 @@ typedef struct {
   PetscBool       chosen;    /* `now` fits the request */
   char            note[512]; /* why the guarantee is not a better one */
   IMEXLMMSpectrum spectrum;
-  Vec             guess; /* the eigenvectors of the last analysis */
-  PetscInt        count; /* of choices */
+  Vec             guess;     /* the eigenvectors of the last analysis */
+  PetscInt        count;     /* of choices */
+  PetscBool       orderfree; /* the pace may use any order up to the requested one */
 } Chooser;
 
 /* Where the run stands when a choice is made */
@@ -55,6 +60,16 @@ PETSC_INTERN PetscLogEvent TSIMEXLMM_Choose;
 /* interval.c */
 PETSC_INTERN PetscBool ChoiceUsesCallback(const Chooser *);
 PETSC_INTERN PetscBool ChoiceUsesBounds(const Chooser *);
+PETSC_INTERN PetscBool ChoiceIsWatched(const Chooser *);
+PETSC_INTERN PetscBool ChoiceIsTiny(const Chooser *);
+
+/* whole.c */
+PETSC_INTERN PetscBool      ChoiceIsFree(const Chooser *);
+PETSC_INTERN PetscBool      ChoiceIsOutdated(const Chooser *, PetscBool);
+PETSC_INTERN PetscErrorCode ChoiceReview(Chooser *, const Moment *);
+
+/* alarm.c */
+PETSC_INTERN PetscErrorCode AlarmAnswer(Chooser *, const Moment *, PetscBool *);
 
 /* choose.c */
 PETSC_INTERN void           ChoiceForget(Chooser *);
@@ -66,7 +81,7 @@ PETSC_INTERN PetscBool      RetuneAsksBounds(const Chooser *, PetscInt);
 PETSC_INTERN PetscErrorCode RetuneTakeBounds(Chooser *, PetscReal, const SplitReport *);
 PETSC_INTERN PetscErrorCode RetuneMeasure(const Chooser *, const Pace *, const History *, ChoiceReport *);
 PETSC_INTERN void           RetuneObserve(Chooser *, const History *, PetscReal, const ChoiceReport *);
-PETSC_INTERN PetscErrorCode RetuneFromBounds(Chooser *, PetscReal);
+PETSC_INTERN PetscErrorCode RetuneFromBounds(Chooser *, const Moment *);
 PETSC_INTERN PetscBool      RetuneIsDue(const Chooser *, PetscInt, PetscBool, PetscReal);
 
 #endif

@@ -4,6 +4,8 @@
 #include "choice.h"
 #include "../spectrum/spectrum.h"
 
+#define STEP_GROWTH 5e-4 /* the growth per step beyond the true solution's that the step analysis lets pass */
+
 /* A choice that is being considered */
 typedef struct {
   TSIMEXLMMGuarantee guarantee; /* NONE if nothing was found */
@@ -29,6 +31,14 @@ static inline Candidate CandidateNothing(const ChoiceRequest *request)
   return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, ""};
 }
 
+/* a(-1)/c(-1) of SBDF: with this shift, in units of 1/step, one bound is exact for real, decaying modes */
+static inline PetscReal SharpShift(PetscInt order)
+{
+  static const PetscReal sharp[] = {2, 4, 20. / 3, 32. / 3, 256. / 15};
+
+  return sharp[order - 1];
+}
+
 static inline PetscBool BothGiven(const ChoiceRequest *request)
 {
   return (PetscBool)(request->delta != PETSC_DECIDE && request->sigma != PETSC_DECIDE);
@@ -43,9 +53,20 @@ PETSC_INTERN PetscErrorCode PencilDestroy(Pencil *);
 /* interval.c */
 PETSC_INTERN PetscErrorCode IntervalChoose(const Chooser *, PetscReal, PetscReal, Candidate *);
 
+/* whole.c */
+PETSC_INTERN PetscErrorCode WholeFromTheStart(Chooser *, const Moment *);
+PETSC_INTERN PetscErrorCode WholeIsAllowed(const Chooser *, PetscBool *);
+PETSC_INTERN PetscErrorCode WholeTake(Chooser *, const Moment *, PetscBool);
+PETSC_INTERN void           WholeFollow(Chooser *);
+
+/* sketch.c */
+PETSC_INTERN PetscErrorCode SketchBound(Pencil *, PetscReal, PetscReal, PetscInt, IMEXLMMModeBound *, PetscBool *);
+PETSC_INTERN PetscErrorCode SketchChoose(Pencil *, Candidate *, PetscBool *);
+
 /* estimate.c */
 PETSC_INTERN PetscErrorCode EstimateUnconditional(Pencil *, Candidate *);
 PETSC_INTERN PetscErrorCode EstimateForStep(Pencil *, PetscBool, Candidate *);
+PETSC_INTERN PetscErrorCode EstimateWeigh(const Candidate *, Candidate *);
 PETSC_INTERN PetscErrorCode EstimateWeighAgainstStep(Pencil *, Candidate *);
 
 #endif

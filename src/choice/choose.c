@@ -1,27 +1,34 @@
 /* One choice: from bounds or an estimate, as the user's request has it, and what follows if none is found. */
 #include "choiceimpl.h"
 
-#define FIRST_DOMINANCE 0.3 /* low, where it will be measured before the next choice */
+#define SMALL_PROBLEM   200  /* unknowns, up to which the full analysis of a stiff G takes no time worth saving */
+#define SKETCHED_DELTA  0.15 /* a smaller one rests on the end of the spectrum near 0, which a sketch does not resolve */
+#define FIRST_DOMINANCE 0.3  /* low, where it will be measured before the next choice */
 
 PetscLogEvent TSIMEXLMM_Choose;
 
 const char *const TSIMEXLMMStabilities[] = {"auto", "unconditional", "step", "TSIMEXLMMStability", "TSIMEXLMM_STABILITY_", NULL};
-const char *const TSIMEXLMMGuarantees[]  = {"unchecked",          "unconditional",        "necessary", "sweeps", "step", "implicit", "none",
+const char *const TSIMEXLMMGuarantees[]  = {"unchecked",          "unconditional",        "necessary", "sweeps", "step", "implicit", "none", "jacobian",
                                             "TSIMEXLMMGuarantee", "TSIMEXLMM_GUARANTEE_", NULL};
 
 /* For new data or a new equation */
 void ChoiceForget(Chooser *chooser)
 {
   chooser->chosen        = PETSC_FALSE;
-  chooser->now.dominance = chooser->request.retune ? FIRST_DOMINANCE : 1;
+  chooser->now.withdrawn = 0;
+  chooser->now.distrust = chooser->now.alarm = PETSC_FALSE;
+  chooser->now.dominance                     = chooser->request.retune ? FIRST_DOMINANCE : 1;
 }
 
 PaceScheme ChoiceGetScheme(const Chooser *chooser)
 {
-  const Choice   *now   = &chooser->now;
-  const PetscBool swept = (PetscBool)(now->parameters.sweeps > 1);
+  const Choice   *now     = &chooser->now;
+  const PetscBool swept   = (PetscBool)(now->parameters.sweeps > 1),
+                  watched = (PetscBool)(ChoiceIsWatched(chooser) && chooser->request.stability == TSIMEXLMM_STABILITY_AUTO);
+  const PetscReal gain    = now->dmax > 0 && !swept ? now->dmin / now->parameters.sigma : 1;
+  const PetscReal excess  = swept || !SplitGetTraits(chooser->split).hasexplicit ? 0 : now->dmax > 0 ? 1 / gain - 1 : 1 / now->parameters.delta - 1;
 
-  return (PaceScheme){chooser->request.order, now->parameters.delta, swept, now->dmax > 0 && !swept ? now->dmin / now->parameters.sigma : 1};
+  return (PaceScheme){chooser->request.order, now->parameters.delta, swept, gain, PetscMax(excess, 0), chooser->orderfree, watched};
 }
 
 /* Shows the sets of the unconditional theory, also if the parameters were not chosen from them */
@@ -68,6 +75,33 @@ static void KnownRange(const Chooser *chooser, PetscReal *dmin, PetscReal *dmax)
   else *dmin = now->dmin, *dmax = now->dmax;
 }
 
+/* Under auto. The sketch settles it, unless the user has asked for more, or the full analysis is cheap or the only way left. */
+static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
+{
+  Chooser             *chooser = pencil->chooser;
+  const ChoiceRequest *request = &chooser->request;
+  Candidate            rough   = *choice;
+  PetscInt             N;
+  PetscBool            sketch, mild = PETSC_FALSE, whole, small;
+
+  PetscFunctionBegin;
+  PetscCall(LinearizationCanApproach(&pencil->lin, &sketch));
+  PetscCall(WholeIsAllowed(chooser, &whole));
+  PetscCall(VecGetSize(pencil->lin.state, &N));
+  small = (PetscBool)(N <= SMALL_PROBLEM && pencil->moment->start);
+  if (sketch && ChoiceIsFree(chooser) && request->p == IMEXLMM_BEST_P && !request->diagram && request->maxsweeps == 1) {
+    PetscCall(SketchChoose(pencil, &rough, &mild));
+    sketch = (PetscBool)(whole || (rough.guarantee != TSIMEXLMM_GUARANTEE_NONE && rough.parameters.delta >= SKETCHED_DELTA));
+  } else sketch = PETSC_FALSE;
+  if (mild || (sketch && !small)) *choice = rough;
+  else {
+    PetscCall(EstimateUnconditional(pencil, choice));
+    if (sketch) PetscCall(EstimateWeigh(&rough, choice));
+    else PetscCall(EstimateWeighAgainstStep(pencil, choice));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A failure leaves the parameters as they are, or at a start SBDF */
 static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *choice)
 {
@@ -82,10 +116,7 @@ static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *
   if (dmax > 0) PetscCall(IntervalChoose(chooser, dmin, dmax, choice));
   else if (BothGiven(request) && automatic) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
   else if (request->stability == TSIMEXLMM_STABILITY_STEP) PetscCall(EstimateForStep(pencil, PETSC_FALSE, choice));
-  else {
-    PetscCall(EstimateUnconditional(pencil, choice));
-    if (automatic) PetscCall(EstimateWeighAgainstStep(pencil, choice));
-  }
+  else PetscCall(automatic ? Estimate(pencil, choice) : EstimateUnconditional(pencil, choice));
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_NONE) {
     choice->covered = PETSC_MAX_REAL;
     if (request->delta == PETSC_DECIDE) choice->parameters.delta = moment->start ? 1 : chooser->now.parameters.delta;
@@ -102,9 +133,17 @@ PetscErrorCode ChoiceMake(Chooser *chooser, const Moment *moment)
   const PetscBool      automatic = (PetscBool)(request->stability == TSIMEXLMM_STABILITY_AUTO);
   Choice              *now       = &chooser->now;
   Candidate            choice    = CandidateNothing(request);
-  PetscBool            met;
+  PetscBool            met, whole;
 
   PetscFunctionBegin;
+  chooser->note[0] = 0;
+  PetscCall(WholeFromTheStart(chooser, moment));
+  if (SplitGetTraits(chooser->split).treatment != SPLIT_AS_GIVEN) {
+    WholeFollow(chooser);
+    chooser->chosen = PETSC_TRUE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(WholeIsAllowed(chooser, &whole));
   PetscCall(PetscLogEventBegin(TSIMEXLMM_Choose, moment->state, 0, 0, 0));
   PetscCall(Decide(chooser, moment, &choice));
   PetscCall(PetscLogEventEnd(TSIMEXLMM_Choose, moment->state, 0, 0, 0));
@@ -112,7 +151,7 @@ PetscErrorCode ChoiceMake(Chooser *chooser, const Moment *moment)
   PetscCheck(met || automatic, chooser->comm, PETSC_ERR_NOT_CONVERGED,
              "-ts_imexlmm_stability %s cannot be met at t = %g: %s. With -ts_imexlmm_stability auto the run goes on without that guarantee",
              TSIMEXLMMStabilities[request->stability], (double)moment->time, choice.note);
-  if (!met && !BothGiven(request)) {
+  if (!met && !BothGiven(request) && !whole) {
     char action[128];
 
     PetscCall(PetscSNPrintf(action, sizeof(action), "Running %s with delta = %g and sigma = %g, with no guarantee of stability",
@@ -130,11 +169,13 @@ PetscErrorCode ChoiceMake(Chooser *chooser, const Moment *moment)
     now->dmax       = choice.dmax;
     now->guarantee  = choice.guarantee;
   }
-  now->p          = choice.p;
-  now->covered    = choice.covered;
-  chooser->chosen = PETSC_TRUE;
+  now->p           = choice.p;
+  now->covered     = choice.covered;
+  now->established = moment->time;
+  chooser->chosen  = PETSC_TRUE;
   chooser->count++;
   PetscCall(PetscInfo(chooser->spectrum, "At t=%g: delta %g, sigma %g, guarantee %s\n", (double)moment->time, (double)choice.parameters.delta,
                       (double)choice.parameters.sigma, TSIMEXLMMGuarantees[choice.guarantee]));
+  PetscCall(ChoiceReview(chooser, moment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

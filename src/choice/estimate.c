@@ -2,7 +2,6 @@
 #include "choiceimpl.h"
 
 #define REAL_ENOUGH   0.02 /* a set this thin beside its distance from 0 is an interval to the sweeps */
-#define STEP_GROWTH   5e-4 /* the growth per step beyond the true solution's that the step analysis lets pass */
 #define STEP_HEADROOM 10   /* under error control, it covers this many times the present step */
 #define MAX_BOUNDS    5
 
@@ -67,14 +66,13 @@ static PetscErrorCode AddModeBound(Pencil *pencil, PetscReal shift, PetscReal ce
    If nothing else is of interest, it stops as soon as that is seen not to be. */
 PetscErrorCode EstimateForStep(Pencil *pencil, PetscBool sbdfonly, Candidate *choice)
 {
-  static const PetscReal sharp[]            = {2, 4, 20. / 3, 32. / 3, 256. / 15}; /* a(-1)/c(-1) of SBDF: exact for real, decaying modes */
-  const ChoiceRequest   *request            = &pencil->chooser->request;
-  const PetscReal        shifts[MAX_BOUNDS] = {sharp[request->order - 1], 0.3, 0.01, 0.3, 0.01};
-  const PetscReal        delta = request->delta == PETSC_DECIDE ? 1 : request->delta, sigma = request->sigma == PETSC_DECIDE ? 1 : request->sigma;
-  IMEXLMMModeBound       bounds[MAX_BOUNDS];
-  PetscReal              typical = 1;
-  PetscBool              ok;
-  PetscInt               n = 0;
+  const ChoiceRequest *request            = &pencil->chooser->request;
+  const PetscReal      shifts[MAX_BOUNDS] = {SharpShift(request->order), 0.3, 0.01, 0.3, 0.01};
+  const PetscReal      delta = request->delta == PETSC_DECIDE ? 1 : request->delta, sigma = request->sigma == PETSC_DECIDE ? 1 : request->sigma;
+  IMEXLMMModeBound     bounds[MAX_BOUNDS];
+  PetscReal            typical = 1;
+  PetscBool            ok;
+  PetscInt             n = 0;
 
   PetscFunctionBegin;
   choice->covered = pencil->moment->step * (pencil->moment->controlled && !pencil->moment->start ? STEP_HEADROOM : 1);
@@ -95,8 +93,26 @@ PetscErrorCode EstimateForStep(Pencil *pencil, PetscBool sbdfonly, Candidate *ch
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The error goes like delta^-r. The unconditional pair stays unless the step analysis doubles delta, or finds that plain
-   SBDF is stable and at least twice as accurate. */
+/* The error goes like delta^-r. The unconditional pair stays unless the candidate for this step doubles delta, or is plain SBDF. */
+PetscErrorCode EstimateWeigh(const Candidate *step, Candidate *choice)
+{
+  const Candidate unconditional = *choice;
+  const PetscBool none          = (PetscBool)(choice->guarantee == TSIMEXLMM_GUARANTEE_NONE);
+
+  PetscFunctionBegin;
+  if (step->guarantee == TSIMEXLMM_GUARANTEE_NONE) {
+    if (none && step->note[0]) PetscCall(PetscStrncpy(choice->note, step->note, sizeof(choice->note)));
+  } else if (none || step->parameters.delta >= 2 * choice->parameters.delta || (step->parameters.delta == 1 && step->parameters.sigma == 1)) {
+    *choice = *step;
+    if (none) PetscCall(PetscStrncpy(choice->note, unconditional.note, sizeof(choice->note)));
+    else
+      PetscCall(
+        PetscSNPrintf(choice->note, sizeof(choice->note), "stability at every step size would need delta = %g", (double)unconditional.parameters.delta));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The step analysis is not worth its cost where it could not even halve the error */
 PetscErrorCode EstimateWeighAgainstStep(Pencil *pencil, Candidate *choice)
 {
   const ChoiceRequest *request = &pencil->chooser->request;
@@ -107,12 +123,6 @@ PetscErrorCode EstimateWeighAgainstStep(Pencil *pencil, Candidate *choice)
   PetscFunctionBegin;
   if (!none && (request->delta != PETSC_DECIDE || PetscPowRealInt(delta, request->order) >= 0.5)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(EstimateForStep(pencil, (PetscBool)(!none && 2 * delta > 1), &step));
-  if (step.guarantee == TSIMEXLMM_GUARANTEE_NONE) {
-    if (none) PetscCall(PetscStrncpy(choice->note, step.note, sizeof(choice->note)));
-  } else if (none || step.parameters.delta >= 2 * delta || (step.parameters.delta == 1 && step.parameters.sigma == 1)) {
-    if (none) PetscCall(PetscStrncpy(step.note, choice->note, sizeof(step.note)));
-    else PetscCall(PetscSNPrintf(step.note, sizeof(step.note), "stability at every step size would need delta = %g", (double)delta));
-    *choice = step;
-  }
+  PetscCall(EstimateWeigh(&step, choice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

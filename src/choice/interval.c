@@ -1,18 +1,35 @@
 /* Parameters for a real range of -W, given or estimated. */
 #include "choiceimpl.h"
 
+#define TINY_DELTA 1e-3
+
 PetscBool ChoiceUsesCallback(const Chooser *chooser)
 {
   const ChoiceRequest *request = &chooser->request;
 
-  return (PetscBool)(SplitGetTraits(chooser->split).hasbounds && request->dmin == PETSC_DECIDE && request->stability != TSIMEXLMM_STABILITY_STEP &&
+  return (PetscBool)(SplitGetTraits(chooser->split).hasbounds && !chooser->now.distrust && SplitGetTraits(chooser->split).treatment == SPLIT_AS_GIVEN &&
+                     request->dmin == PETSC_DECIDE && request->stability != TSIMEXLMM_STABILITY_STEP &&
                      (!BothGiven(request) || request->stability == TSIMEXLMM_STABILITY_UNCONDITIONAL || request->diagram));
 }
 
 /* Whether the range comes from the user, as numbers or from a function */
 PetscBool ChoiceUsesBounds(const Chooser *chooser)
 {
-  return (PetscBool)(ChoiceUsesCallback(chooser) || (chooser->request.dmin != PETSC_DECIDE && chooser->request.stability != TSIMEXLMM_STABILITY_STEP));
+  return (PetscBool)(ChoiceUsesCallback(chooser) ||
+                     (chooser->request.dmin != PETSC_DECIDE && !chooser->now.distrust && chooser->request.stability != TSIMEXLMM_STABILITY_STEP));
+}
+
+/* With both parameters given, the run is the paper's plain scheme */
+PetscBool ChoiceIsWatched(const Chooser *chooser)
+{
+  return (PetscBool)!BothGiven(&chooser->request);
+}
+
+/* Whether the scheme's memory would outlast any run, although nobody has asked for that */
+PetscBool ChoiceIsTiny(const Chooser *chooser)
+{
+  return (PetscBool)(chooser->request.stability == TSIMEXLMM_STABILITY_AUTO && chooser->request.delta == PETSC_DECIDE &&
+                     chooser->now.parameters.delta < TINY_DELTA);
 }
 
 /* Sweeps have no proof, and need both parameters to be free */

@@ -49,16 +49,18 @@ void RetuneObserve(Chooser *chooser, const History *history, PetscReal size, con
   chooser->now.dominance *= PetscSqrtReal(PetscClipInterval(ratio, 1e-2, 1e3) / chooser->now.dominance);
 }
 
-/* Looks at a new range of -W, if there is one */
-PetscErrorCode RetuneFromBounds(Chooser *chooser, PetscReal time)
+/* Looks at a new range of -W, if there is one, or at the drift of a frozen Jacobian */
+PetscErrorCode RetuneFromBounds(Chooser *chooser, const Moment *moment)
 {
-  Choice                  *now = &chooser->now;
+  const PetscReal          time = moment->time;
+  Choice                  *now  = &chooser->now;
   Candidate                next;
   const IMEXLMMParameters *present = &now->parameters, *offer = &next.parameters;
   PetscReal                down, up;
   PetscBool                safe;
 
   PetscFunctionBegin;
+  if (SplitGetTraits(chooser->split).treatment == SPLIT_FROZEN) WholeFollow(chooser);
   if (now->newmax == 0) PetscFunctionReturn(PETSC_SUCCESS);
   down        = PetscClipInterval(now->dmin / now->newmin, 1, LARGEST_TREND);
   up          = now->dmax > 0 ? PetscClipInterval(now->newmax / now->dmax, 1, LARGEST_TREND) : 1;
@@ -82,8 +84,10 @@ PetscErrorCode RetuneFromBounds(Chooser *chooser, PetscReal time)
   if (!safe || offer->sweeps != present->sweeps || offer->delta > (1 + WORTH_CHANGING) * present->delta ||
       (offer->delta >= present->delta && PetscAbsReal(offer->sigma / present->sigma - 1) > WORTH_CHANGING))
     now->parameters = *offer;
-  now->guarantee = present->sweeps > 1 ? TSIMEXLMM_GUARANTEE_SWEEPS : TSIMEXLMM_GUARANTEE_UNCONDITIONAL;
+  now->guarantee   = present->sweeps > 1 ? TSIMEXLMM_GUARANTEE_SWEEPS : TSIMEXLMM_GUARANTEE_UNCONDITIONAL;
+  now->established = time;
   if (ChoiceUsesCallback(chooser)) chooser->count++;
+  PetscCall(ChoiceReview(chooser, moment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

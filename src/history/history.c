@@ -51,7 +51,7 @@ PetscErrorCode HistoryClear(History *history, PetscReal time, Vec U)
   history->valid = history->pending = history->stepped = PETSC_FALSE;
   history->ahead                                       = 0;
   history->time                                        = time;
-  PetscCall(VecCopy(U, history->uprev));
+  if (U != history->uprev) PetscCall(VecCopy(U, history->uprev));
   PetscCall(VectorTouch(history->uprev)); /* the copy inherits cached norms, which may be stale, or be so on some ranks only */
   PetscCall(VecCopy(history->uprev, history->p.Z[0]));
   for (PetscInt j = 0; j < IMEXLMM_MAX_ORDER && history->p.Q[j]; j++) {

@@ -38,6 +38,7 @@ typedef struct {
 /* What the passes over the vectors notice on this rank. All are reduced to the maximum. */
 typedef struct {
   PetscReal size, correction; /* maximum norms of u and e */
+  PetscReal top;              /* and of the top coefficient of the prediction */
   PetscReal nonfinite;
   PetscReal changed; /* the application's solution is not the one that the history continues */
 } HistorySizes;
@@ -48,6 +49,7 @@ typedef struct {
   PetscReal k, slope, mix[3];
   Vec       out;      /* may be d */
   Vec       solution; /* to compare with the history's, or NULL */
+  PetscBool bare;     /* Q and d are 0, and stay so */
 } HistoryMove;
 
 /* One sweep: update = keep update + gain (G - F) is added to d and to `also`. With keep = 0, d is overwritten, and may be G. */

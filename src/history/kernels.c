@@ -10,6 +10,7 @@ typedef struct {
   const PetscReal *d;
   const PetscReal *ours, *theirs; /* the solution in the history and in the application */
   PetscReal        l[TERMS], m[TERMS], scale[TERMS], slope, shift, mix[3];
+  PetscBool        bare;
 } Advance;
 
 static PetscErrorCode Length(Vec v, size_t *n)
@@ -40,10 +41,10 @@ static inline __attribute__((always_inline)) void AdvanceEntry(const int degree,
 }
 
 /* Z and Q take turns: vectors of one size compete for the same sets of the cache, and all of them at once are too many.
-   Returns whether the two solutions differ. */
-static inline __attribute__((always_inline)) PetscBool AdvanceOrder(const int r, size_t n, const Advance a)
+   Notes whether the two solutions differ. */
+static inline __attribute__((always_inline)) void AdvanceOrder(const int r, size_t n, const Advance a, HistorySizes *sizes)
 {
-  int64_t changed = 0;
+  int64_t changed = 0, top = 0; /* the bits of positive numbers are in the order of the numbers, and unlike these they let the loop be vectorized */
 
   for (size_t first = 0; first < n; first += BLOCK) {
     const size_t last = PetscMin(first + BLOCK, n);
@@ -52,6 +53,12 @@ static inline __attribute__((always_inline)) PetscBool AdvanceOrder(const int r,
     for (size_t i = first; i < last; i++) {
       changed += a.theirs[i] != a.ours[i];
       AdvanceEntry(r, i, a.z, a.l, a.ours[i] - a.z[0][i], &a);
+      top = PetscMax(top, (int64_t)IMEXLMMBits(fabs((double)a.z[r][i])));
+    }
+    if (a.bare) {
+#pragma GCC ivdep
+      for (size_t i = first; i < last; i++) a.out[i] = a.mix[1] * a.z[0][i] + a.mix[2] * a.z[1][i];
+      continue;
     }
 #pragma GCC ivdep
     for (size_t i = first; i < last; i++) {
@@ -63,23 +70,24 @@ static inline __attribute__((always_inline)) PetscBool AdvanceOrder(const int r,
       for (size_t i = first; i < last; i++) a.q[j][i] += a.slope * (j + 1) * a.z[j + 1][i];
     }
   }
-  return (PetscBool)(changed != 0);
+  if (changed) sizes->changed = 1;
+  sizes->top = PetscMax(sizes->top, IMEXLMMFromBits((uint64_t)top));
 }
 
-IMEXLMM_SIMD_CLONES static PetscBool AdvanceAny(PetscInt r, size_t n, const Advance *a)
+IMEXLMM_SIMD_CLONES static void AdvanceAny(PetscInt r, size_t n, const Advance *a, HistorySizes *sizes)
 {
-  if (r == 1) return AdvanceOrder(1, n, *a);
-  if (r == 2) return AdvanceOrder(2, n, *a);
-  if (r == 3) return AdvanceOrder(3, n, *a);
-  if (r == 4) return AdvanceOrder(4, n, *a);
-  return AdvanceOrder(IMEXLMM_MAX_ORDER, n, *a);
+  if (r == 1) AdvanceOrder(1, n, *a, sizes);
+  else if (r == 2) AdvanceOrder(2, n, *a, sizes);
+  else if (r == 3) AdvanceOrder(3, n, *a, sizes);
+  else if (r == 4) AdvanceOrder(4, n, *a, sizes);
+  else AdvanceOrder(IMEXLMM_MAX_ORDER, n, *a, sizes);
 }
 
 static PetscErrorCode KernelAdvance(History *history, const HistoryMove *move, HistorySizes *sizes)
 {
   const Polynomials *p = &history->p;
   const PetscInt     r = move->order;
-  Advance            a = {.slope = move->slope, .shift = (move->k - history->ahead) / p->h, .mix = {move->mix[0], move->mix[1], move->mix[2]}};
+  Advance a = {.slope = move->slope, .shift = (move->k - history->ahead) / p->h, .mix = {move->mix[0], move->mix[1], move->mix[2]}, .bare = move->bare};
   const PetscScalar *d;
   size_t             n = 0;
 
@@ -98,7 +106,7 @@ static PetscErrorCode KernelAdvance(History *history, const HistoryMove *move, H
   if (move->solution) PetscCall(VecGetArrayRead(move->solution, (const PetscScalar **)&a.theirs));
   else a.theirs = a.ours;
   a.d = history->pending ? (const PetscReal *)d : a.q[0]; /* what was rejected may be NaN, which a zero gain would not remove */
-  if (AdvanceAny(r, n, &a)) sizes->changed = 1;
+  AdvanceAny(r, n, &a, sizes);
   if (move->solution) PetscCall(VecRestoreArrayRead(move->solution, (const PetscScalar **)&a.theirs));
   PetscCall(VecRestoreArrayRead(HistorySolution(history), (const PetscScalar **)&a.ours));
   PetscCall(VecRestoreArrayRead(history->d, &d));

@@ -47,8 +47,9 @@ static PetscErrorCode Advance(History *history, const HistoryMove *move, History
     if (difference != 0) sizes->changed = 1;
   }
   PetscCall(Reexpand(r, p->Z, shift, move->k / p->h));
-  PetscCall(Reexpand(r - 1, p->Q, shift, move->k / p->h));
+  if (!move->bare) PetscCall(Reexpand(r - 1, p->Q, shift, move->k / p->h));
   for (PetscInt j = 0; j < r; j++) PetscCall(VecAXPY(p->Q[j], move->slope * (PetscReal)(j + 1), p->Z[j + 1]));
+  PetscCall(VectorLargest(p->Z[r], &sizes->top));
   PetscCall(VecZeroEntries(move->out));
   PetscCall(VecMAXPY(move->out, 3, (PetscScalar[]){move->mix[0], move->mix[1], move->mix[2]}, (Vec[]){p->Q[0], p->Z[0], p->Z[1]}));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,26 +2,34 @@
    scheme with a long memory can follow. The constants were found by experiment. */
 #include "pace.h"
 
-#define TARGET        0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
-#define GAIN          0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
-#define FIRST_STEP    0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
-#define FIRST_ERROR   1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
-#define INHERITED     10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
-#define SHRINKING     0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
-#define AMPLE_STEP    3    /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
-#define AMPLE_ROOM    30   /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
-#define LANDING_STEPS 12   /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
-#define JUMP          100  /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
-#define FADING        0.7  /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
+#define TARGET      0.06           /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
+#define GAIN        0.7            /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
+#define FIRST_STEP  0.7            /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
+#define FIRST_ERROR 1.5            /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
+#define INHERITED   10             /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
+#define SHRINKING   0.9            /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
+#define AMPLE_STEP  KNOB("AS", 3)  /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
+#define AMPLE_ROOM  KNOB("AR", 30) /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
+#define TOO_ROUGH \
+  KNOB("TR", .7) /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
+#define SMOOTH_ENOUGH KNOB("SE", .45) /* and it rises only below this. Nearer the above makes it flicker. */
+#define SPLITTING     50              /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
+#define LANDING_STEPS 12              /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define JUMP          100             /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
+#define FADING        0.7             /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {
   return TARGET * PetscPowRealInt(limits->safety / 0.9, order + 1);
 }
 
+/* The defect reaches e only through the gain of Q, so e misses a mode whose rate sigma overestimates. Such a mode errs by at most a
+   step's worth of the defect, and if it is stiff, by the excess of sigma times the lead. */
 static PetscReal LocalError(const Pace *pace, const ControlStep *step)
 {
-  return step->correction / (PetscReal)(pace->order + 1);
+  const PetscReal splitting = PetscMin(step->defect * pace->last, pace->scheme.excess * step->lead / SPLITTING);
+
+  return PetscMax(step->correction * (1 + step->lag) / (PetscReal)(pace->order + 1), step->first ? 0 : splitting);
 }
 
 /* No more than k, and what order 1 is likely to allow for a solution of this weighted size that changes at this relative rate */
@@ -30,14 +38,31 @@ PetscReal ControlFirstStep(PetscReal k, PetscReal size, PetscReal rate)
   return size > 1 && rate > 0 ? PetscMin(k, FIRST_STEP / (rate * PetscSqrtReal(size))) : k;
 }
 
-/* Whether the order below would be accurate enough for a much longer step; its correction is read off the top of Z */
-static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, const ControlLimits *limits)
+/* The local error that the order below would have at this multiple of the nominal step; its correction is read off the top of Z */
+static PetscReal LowerOrderError(const Pace *pace, const ControlStep *step, PetscReal multiple)
 {
   const PetscInt q     = pace->order;
-  PetscReal      error = step->top * PetscPowRealInt(AMPLE_STEP * pace->nominal[0] / pace->last, q);
+  PetscReal      error = step->top * PetscPowRealInt(multiple * pace->nominal[0] / pace->last, q);
 
   for (PetscInt j = 1; j < q; j++) error *= (PetscReal)j / PaceDelta(pace, q - 1);
-  return (PetscBool)(error < Target(limits, q - 1));
+  return error;
+}
+
+/* Whether the order below would be accurate enough for a much longer step */
+static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, const ControlLimits *limits)
+{
+  return (PetscBool)(LowerOrderError(pace, step, AMPLE_STEP) < Target(limits, pace->order - 1));
+}
+
+/* Only where the order is free. A small error says nothing, as it may be rounding. */
+static void NoteRoughness(Pace *pace, const ControlStep *step, PetscReal room)
+{
+  const PetscReal below = LowerOrderError(pace, step, 1), share = PaceDelta(pace, pace->order) / 4;
+
+  if (!pace->scheme.free || pace->atorder < 2) pace->roughness = 0;
+  else
+    pace->roughness +=
+      share * ((room < AMPLE_ROOM && below > 0 ? PetscMin(step->correction / (PetscReal)(pace->order + 1) / below, 1.5) : 0) - pace->roughness);
 }
 
 /* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run.
@@ -59,7 +84,10 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
   PetscReal       k    = K * PetscPowReal(room, GAIN * delta * pace->last / K / (PetscReal)(q + 1));
 
   pace->change = 0;
-  if (q < pace->scheme.order && settled >= (k < SHRINKING * K ? 3 : 1) && PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
+  NoteRoughness(pace, step, room);
+  if (q > 2 && pace->roughness > TOO_ROUGH) pace->change = -1;
+  else if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&
+           PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
     pace->change = 1;
     k            = PetscMax(k, K);
   } else if (q > 2 && settled >= 3 && room > AMPLE_ROOM && AMPLE_STEP * K < limits->longest && LowerOrderIsAmple(pace, step, limits)) pace->change = -1;

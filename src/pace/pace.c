@@ -14,6 +14,7 @@
 #define COARSEST         0.2  /* caps the resolution, so that a start which K cannot resolve gets short steps too */
 #define NEGLIGIBLE_STATE 1e3  /* if one step changes u by this many times its size, u tells no time scale */
 #define UNKNOWN_CHANGE   1e-2 /* the relative change in a step that is assumed then */
+#define SAFE_CHANGE      0.1  /* the relative change that a first substep of order 1 may make */
 #define STIFFEST_START   1e6  /* a faster initial layer is left to the damping of order 1, which saves the substeps to resolve it */
 
 /* Blow-up. Stricter values would take a true, fast growth for it, and laxer ones let it run longer. */
@@ -27,7 +28,7 @@ static PetscReal Growth(const Pace *pace, PetscInt order, PetscBool controlled)
 {
   static const PetscReal fixed[] = {1, 0.5, 0.25, 0.15, 0.1}, watched[] = {4, 1.5, 0.4, 0.22, 0.1}, swept[] = {4, 1.5, 0.4, 0.22, 0.17};
 
-  if (controlled) return pace->scheme.swept ? swept[order - 1] : watched[order - 1];
+  if (controlled) return pace->scheme.swept ? swept[order - 1] : watched[order - 1] * (order > 2 ? KNOB("GR", 1) : 1);
   return fixed[order - 1] * PetscClipInterval(3 * pace->scheme.gain, 0.5, 1);
 }
 
@@ -59,6 +60,7 @@ void PaceStart(Pace *pace, PetscReal k, PetscReal rate, PetscBool controlled)
   if (controlled) first = k / 2; /* the estimate needs a second substep */
   else if (pace->scheme.order > 1)
     first = PetscMin(LongestAtOrder(pace, 1), k / PetscClipInterval(change, 1, STIFFEST_START)); /* an initial layer dies out before the order rises */
+  else if (pace->scheme.watched && change > SAFE_CHANGE) first = k * SAFE_CHANGE / PetscMin(change, STIFFEST_START); /* no estimate can vouch for it */
   for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) pace->nominal[i] = first;
 }
 
@@ -98,7 +100,7 @@ void PaceAdopt(Pace *pace, PaceScheme scheme)
 }
 
 /* Shortening the memory at once is harmless */
-static void Limit(Pace *pace, PetscReal k)
+void PaceLimit(Pace *pace, PetscReal k)
 {
   if (k < pace->nominal[0]) Scale(pace, k / pace->nominal[0]);
   pace->last = 0;
@@ -113,7 +115,7 @@ void PaceRequest(Pace *pace, PetscReal k)
   else {
     pace->longestshort = pace->nshort++ ? PetscMax(pace->longestshort, k) : k;
     if (pace->nshort < SHORT_STEPS) return;
-    Limit(pace, pace->longestshort);
+    PaceLimit(pace, pace->longestshort);
     pace->target = pace->proposal = pace->longestshort;
     pace->nshort                  = 0;
   }
@@ -122,7 +124,7 @@ void PaceRequest(Pace *pace, PetscReal k)
 /* A fixed step has failed, and is tried again as k, with substeps no longer than the limit */
 void PaceRetry(Pace *pace, PetscReal k, PetscReal limit)
 {
-  Limit(pace, PetscMin(k, limit));
+  PaceLimit(pace, PetscMin(k, limit));
   pace->proposal = pace->target = k;
 }
 
@@ -133,7 +135,7 @@ void PaceFollow(Pace *pace, PetscReal k, PetscBool landing)
   pace->target = PetscMax(pace->target, k);
   pace->nshort = 0;
   if (landing || k >= (1 - ROUNDING) * pace->proposal) return;
-  if (k < pace->nominal[0]) Limit(pace, k);
+  if (k < pace->nominal[0]) PaceLimit(pace, k);
   pace->proposal = pace->target = k;
 }
 
@@ -143,8 +145,9 @@ PetscReal PaceNext(Pace *pace, PetscReal k, PetscReal left, PetscBool controlled
   PetscReal wanted = PetscMax(k, pace->nominal[0]), nominal;
 
   if (controlled) wanted = left <= (1 + LANDING) * pace->proposal ? PetscMax(left, pace->proposal) : pace->proposal;
-
-  if (!controlled && pace->substeps && pace->order < pace->scheme.order)
+  else if (pace->watch.cap > 0) wanted = PetscMin(wanted, pace->watch.cap);
+  if (!controlled && pace->watch.ceiling && pace->order >= pace->watch.ceiling) pace->change = pace->watch.ceiling - pace->order;
+  else if (!controlled && pace->substeps && pace->order < pace->scheme.order)
     pace->change = PaceLongest(pace, pace->order, controlled) > PetscMin(LongestAtOrder(pace, pace->order), wanted) ? 1 : 0;
   if (pace->change) pace->atorder = 0;
   pace->order += pace->change;
@@ -156,6 +159,14 @@ PetscReal PaceNext(Pace *pace, PetscReal k, PetscReal left, PetscBool controlled
   pace->nominal[0] = nominal;
   pace->last       = left / PetscCeilReal((1 - ROUNDING) * left / nominal);
   return pace->last;
+}
+
+/* A lower bound on the substeps that it takes to cover this time */
+PetscReal PaceSubstepsNeeded(const Pace *pace, PetscReal left, PetscBool controlled)
+{
+  const PetscReal growth = Growth(pace, pace->order, controlled) * PaceDelta(pace, pace->order);
+
+  return PetscLogReal(1 + growth * left / pace->nominal[0]) / PetscLogReal(1 + growth);
 }
 
 /* The correction polynomials of the substep that PaceNext() has planned. The first after a start is SBDF1, which needs no u':

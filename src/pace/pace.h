@@ -10,9 +10,33 @@
 typedef struct {
   PetscInt  order; /* the full one */
   PetscReal delta;
-  PetscBool swept; /* a substep makes several sweeps */
-  PetscReal gain;  /* the share of its defect that a substep corrects in the slowest stiff mode; 1 if unknown */
+  PetscBool swept;   /* a substep makes several sweeps */
+  PetscReal gain;    /* the share of its defect that a substep corrects in the slowest stiff mode; 1 if unknown */
+  PetscReal excess;  /* by how much sigma may exceed the rate of a mode, less 1 */
+  PetscBool free;    /* the order may be any up to the full one */
+  PetscBool watched; /* a fixed step may be cut into substeps, and its order lowered */
 } PaceScheme;
+
+/* What the corrections have been. An instability shows in them long before it shows in the solution. */
+typedef struct {
+  PetscReal peak;  /* the largest size of the solution */
+  PetscInt  order; /* and the nominal step, to which the following belong */
+  PetscReal step;
+  PetscReal correction, lead; /* fading maxima of e, and of u less the extrapolation that G is taken at */
+  PetscReal lowest, highest;  /* of the first, since the last alarm */
+  PetscInt  rises;            /* substeps since the lowest that set a new highest */
+  PetscInt  alarms;           /* that were false */
+  PetscInt  ceiling;          /* on the order, or 0 */
+  PetscInt  lowered, since;   /* how often that was set, and the substeps since */
+  PetscReal cap;              /* on the substeps of a fixed step, or 0 */
+  PetscInt  stuck, calm;      /* substeps in a row that were gross at the lowest cap, and that were far shorter than needed */
+} Watch;
+
+/* A substep that was just computed, in maximum norms */
+typedef struct {
+  PetscReal size, correction, lead;
+  PetscReal step, reach; /* the application's step, and the share of it that has passed since a start, at most 1 */
+} WatchSizes;
 
 /* Taking a step back restores this as a whole */
 typedef struct {
@@ -28,6 +52,8 @@ typedef struct {
   PetscInt   unresolved;                 /* substeps in a row whose correction was of the size of the solution */
   PetscReal  size, base;                 /* the maximum norm of the solution now, and early in that row */
   PetscReal  defect;                     /* under error control, the recent weighted size of what the prediction of G missed */
+  PetscReal  roughness;                  /* and the recent local error over that of the order below */
+  Watch      watch;
 } Pace;
 
 /* A step that was just computed. The norms are weighted with the tolerances. */
@@ -35,6 +61,8 @@ typedef struct {
   PetscReal k;
   PetscBool first;                   /* since the start */
   PetscReal correction, defect, top; /* of u - Z(0), of what the prediction of G missed, and of the top coefficient of Z */
+  PetscReal lead;                    /* of u less the extrapolation that G is taken at, roughly */
+  PetscReal lag;                     /* the error of using an earlier Jacobian, over the correction */
 } ControlStep;
 
 typedef struct {
@@ -63,6 +91,18 @@ PETSC_INTERN void      PaceFollow(Pace *, PetscReal, PetscBool);
 PETSC_INTERN PetscReal PaceNext(Pace *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN void      PaceGains(const Pace *, PetscReal[], PetscReal[]);
 PETSC_INTERN PetscBool PaceIsBlowingUp(Pace *, PetscReal, PetscReal, PetscReal);
+
+PETSC_INTERN void      PaceLimit(Pace *, PetscReal);
+PETSC_INTERN PetscReal PaceSubstepsNeeded(const Pace *, PetscReal, PetscBool);
+
+/* watch.c */
+PETSC_INTERN PetscBool WatchIsGrowing(Pace *, const WatchSizes *, PetscBool);
+PETSC_INTERN void      WatchRearm(Pace *, PetscBool);
+PETSC_INTERN PetscBool WatchLowerOrder(Pace *);
+PETSC_INTERN PetscReal WatchResolve(Pace *, const WatchSizes *);
+PETSC_INTERN void      WatchShorten(Pace *, PetscReal);
+PETSC_INTERN PetscBool WatchIsStuck(const Pace *);
+PETSC_INTERN PetscBool WatchIsCrawling(const Pace *);
 
 /* control.c */
 PETSC_INTERN PetscReal ControlFirstStep(PetscReal, PetscReal, PetscReal);

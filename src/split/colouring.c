@@ -1,11 +1,11 @@
-/* The Jacobian of an F that comes without one. If G has one, the SNES would take that of F to be shift times the identity. */
+/* Jacobians by colouring, first of all for an F that comes without one: if G has one, the SNES would take that of F to be shift times the identity. */
 #include "splitimpl.h"
 
 #define PERTURBATION 1e-7
 #define AGREEMENT    1e-4 /* a coloured Jacobian that is off by more lacks entries */
 
 /* Whether P is the derivative of the SNES's function along one rough direction; upwards, for states that must not be negative */
-static PetscErrorCode IsComplete(SNES snes, Vec U, Mat P, PetscBool *complete)
+PetscErrorCode ColouringIsComplete(SNES snes, Vec U, Mat P, PetscReal agreement, PetscBool *complete)
 {
   Vec      *v;
   PetscReal size, mismatch;
@@ -25,7 +25,38 @@ static PetscErrorCode IsComplete(SNES snes, Vec U, Mat P, PetscBool *complete)
   PetscCall(VecNorm(v[2], NORM_2, &size));
   PetscCall(VecNorm(v[1], NORM_2, &mismatch));
   PetscCall(VecDestroyVecs(3, &v));
-  *complete = (PetscBool) !(mismatch > AGREEMENT * size);
+  *complete = (PetscBool) !(mismatch > agreement * size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(SNES snes, Vec U, Vec F, PETSC_UNUSED void *ctx)
+{
+  return SNESComputeFunction(snes, U, F);
+}
+
+/* The colouring that P carries, made from its pattern if it has none. That of a DM would fail on most periodic grids. */
+PetscErrorCode ColouringProvide(SNES snes, Mat P, MatFDColoring *colouring, PetscInt *colours)
+{
+  static const char key[] = "TSIMEXLMM_Colouring";
+  MatColoring       method;
+  ISColoring        sets;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)P, key, (PetscObject *)colouring));
+  if (*colouring) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatColoringCreate(P, &method));
+  PetscCall(MatColoringSetDistance(method, 2));
+  PetscCall(MatColoringSetType(method, MATCOLORINGGREEDY));
+  PetscCall(MatColoringSetWeightType(method, MAT_COLORING_WEIGHT_LEXICAL));
+  PetscCall(MatColoringApply(method, &sets));
+  PetscCall(MatColoringDestroy(&method));
+  if (colours) PetscCall(ISColoringGetColors(sets, NULL, colours, NULL));
+  PetscCall(MatFDColoringCreate(P, sets, colouring));
+  PetscCall(MatFDColoringSetFunction(*colouring, IMEXLMM_COLOURED_FUNCTION(Evaluate), snes));
+  PetscCall(MatFDColoringSetUp(P, sets, *colouring));
+  PetscCall(ISColoringDestroy(&sets));
+  PetscCall(PetscObjectCompose((PetscObject)P, key, (PetscObject)*colouring));
+  PetscCall(PetscObjectDereference((PetscObject)*colouring));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -36,7 +67,7 @@ static PetscErrorCode ByGuessedPattern(SNES snes, Vec U, Mat A, Mat P, PETSC_UNU
 
   PetscFunctionBegin;
   PetscCall(SNESComputeJacobianDefaultColor(snes, U, A, P, NULL));
-  PetscCall(IsComplete(snes, U, P, &complete));
+  PetscCall(ColouringIsComplete(snes, U, P, AGREEMENT, &complete));
   if (complete) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(snes, "F has entries outside the pattern of G's Jacobian: differencing each column once\n"));
   PetscCall(PetscObjectCompose((PetscObject)P, "SNESMatFDColoring", NULL));
@@ -99,6 +130,6 @@ PetscErrorCode ColouringSetUp(Split split, PetscReal t, Vec U)
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->dm, DMSHELL, &plain));
   if (plain) PetscCall(GuessPattern(&split->equation, t, U, &P));
   else PetscCall(DMCreateMatrix(ts->dm, &P));
-  PetscCall(NewtonUseOperators(split, P, plain ? ByGuessedPattern : ByPatternOfDM));
+  PetscCall(BorrowUseOperators(split, P, plain ? ByGuessedPattern : ByPatternOfDM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

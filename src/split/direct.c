@@ -11,7 +11,7 @@ PetscErrorCode DirectPredict(Split split, Stage *stage, History *history, SplitR
 }
 
 /* The implicit part is linear, so (shift M - A0) u = B - implicit(t, 0, V0) */
-PetscErrorCode DirectSolve(Split split, Stage *stage, History *history)
+PetscErrorCode DirectSolve(Split split, Stage *stage, History *history, PETSC_UNUSED SplitReport *report)
 {
   Equation *eq = &split->equation;
   Vec       R;

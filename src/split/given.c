@@ -16,7 +16,7 @@ const SplitKind SplitGiven = {
   .implicit    = EquationF,
   .jacobian    = Jacobian,
   .predict     = NewtonPredict,
-  .solve       = NewtonSolve,
+  .solve       = IterateSolve,
   .defect      = StageDefect,
   .linearize   = NewtonLinearize,
 };

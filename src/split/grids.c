@@ -29,17 +29,27 @@ PetscErrorCode GridsRestoreVecs(Split split, DM dm, Vec *V0, Vec *V)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NULL if the TS has none that uses its SNES */
+PetscErrorCode GridsFindSplit(TS ts, Split *split)
+{
+  PetscContainer container;
+
+  PetscFunctionBegin;
+  *split = NULL;
+  PetscCall(PetscObjectQuery((PetscObject)ts, key, (PetscObject *)&container));
+  if (container) PetscCall(PetscContainerGetPointer(container, (void **)split));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Coarse grids keep their hooks after a change of type, so the hooks ask the TS whether it still has a split */
 static PetscErrorCode Transfer(TS ts, DM from, DM to, Mat restriction, Vec scale, VecScatter scatter)
 {
-  PetscContainer container;
-  Split          split;
-  Vec            source[2], target[2];
+  Split split;
+  Vec   source[2], target[2];
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)ts, key, (PetscObject *)&container));
-  if (!container) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscContainerGetPointer(container, (void **)&split));
+  PetscCall(GridsFindSplit(ts, &split));
+  if (!split) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(GridsGetVecs(split, from, &source[0], &source[1]));
   PetscCall(GridsGetVecs(split, to, &target[0], &target[1]));
   if (restriction) {

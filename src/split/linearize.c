@@ -1,7 +1,8 @@
 /* From the application's callbacks to operators for the analysis. */
 #include "splitimpl.h"
 
-#define SAFE_SHIFT 1e-8 /* in units of 1/step, for a direct solver whose A0 is singular */
+#define ROUGH_SOLVE 1e-2
+#define SAFE_SHIFT  1e-8 /* in units of 1/step, for a direct solver whose A0 is singular */
 
 static PetscErrorCode G(const Linearization *lin, Vec X, Vec Y)
 {
@@ -60,6 +61,44 @@ PetscErrorCode LinearizationSolve(const Linearization *lin, Vec B, Vec X)
 {
   PetscFunctionBegin;
   PetscCall(EquationSolve(&lin->split->equation, lin->time, PetscMax(lin->shift, SAFE_SHIFT / lin->step), B, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LinearizationCanApproach(const Linearization *lin, PetscBool *can)
+{
+  PetscBool plain, bounded;
+
+  PetscFunctionBegin;
+  PetscCall(BorrowIsPlain(lin->split, can, &plain));
+  PetscCall(PetscObjectTypeCompare((PetscObject)lin->split->equation.ts->snes, SNESVINEWTONRSLS, &bounded)); /* its KSP has the size of the inactive set */
+  *can = (PetscBool)(lin->direct || (*can && !bounded));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* (shift M - A0) X = B, roughly, by the solver that a step uses. It needs no LinearizationSetShift(). */
+PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, Vec B, Vec X, PetscBool *solved)
+{
+  Split           split      = lin->split;
+  Lagged         *lagged     = &split->lagged;
+  const SplitPlan plan       = {.time = lin->time};
+  const Stage     stage      = {.plan = &plan, .shift = shift};
+  PetscInt        iterations = 0;
+
+  PetscFunctionBegin;
+  *solved = PETSC_TRUE;
+  if (lin->direct) {
+    PetscCall(EquationSolve(&split->equation, lin->time, shift, B, X));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(BorrowBegin(split, lin->state));
+  NewtonPose(split, &stage, NULL);
+  PetscCall(VecCopy(lin->state, split->newton.V0));
+  PetscCall(VecScale(split->newton.V0, -shift));
+  if (lagged->memory.age || lagged->memory.time != lin->time) lagged->memory.stale = PETSC_TRUE;
+  PetscCall(LaggedPrepare(split, lin->state, NULL));
+  PetscCall(LaggedSolve(split, ROUGH_SOLVE, B, X, &iterations, solved));
+  PetscCall(BorrowEnd(split));
+  split->newton.id = 0; /* the SNES's matrix has another shift now */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,7 +7,7 @@ static PetscErrorCode SetUp(Split split, PETSC_UNUSED PetscReal t, Vec U)
 
   PetscFunctionBegin;
   PetscCall(OperatorCreateScaled(split->equation.A0, U, -1, 1, &P));
-  PetscCall(NewtonUseOperators(split, P, NewtonFormOwnJacobian));
+  PetscCall(BorrowUseOperators(split, P, NewtonFormOwnJacobian));
   split->equation.filledshift = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,7 +48,7 @@ const SplitKind SplitNamed = {
   .implicit    = EquationNamed,
   .jacobian    = Jacobian,
   .predict     = NewtonPredict,
-  .solve       = NewtonSolve,
+  .solve       = IterateSolve,
   .defect      = StageDefect,
   .linearize   = NamedLinearize,
 };

@@ -30,7 +30,7 @@ PetscErrorCode SplitFormFunction(Split split, SNES snes, Vec U, Vec F)
   PetscCall(GridsGetVecs(split, dm, &V0, &V));
   PetscCall(VecWAXPY(V, newton->shift, U, V0));
   ts->dm = dm;
-  PetscCall((*split->kind->implicit)(&split->equation, newton->time, U, V, F));
+  PetscCall((*(split->source.partial ? split->own : split->kind)->implicit)(&split->equation, newton->time, U, V, F));
   ts->dm = own;
   if (newton->rhs && dm == own) PetscCall(VecAXPY(F, -1, newton->rhs));
   PetscCall(GridsRestoreVecs(split, dm, &V0, &V));
@@ -94,12 +94,12 @@ PetscErrorCode SplitFormJacobian(Split split, SNES snes, Vec U, Mat A, Mat P)
   PetscCall(VecWAXPY(V, newton->shift, U, V0));
   PetscCall(EquationEnter(&split->equation, newton->time));
   ts->dm = dm;
-  PetscCall((*split->kind->jacobian)(&split->equation, newton->time, U, V, shift, A, P));
+  PetscCall((*split->own->jacobian)(&split->equation, newton->time, U, V, shift, A, P));
   ts->dm = own;
   PetscCall(GridsRestoreVecs(split, dm, &V0, &V));
   if (dm != own) PetscFunctionReturn(PETSC_SUCCESS);
   newton->jacobianshift = shift;
-  if (snes == ts->snes && newton->solving) PetscCall(ReuseIfUnchanged(split, snes, P, sameshift));
+  if (snes == ts->snes && newton->solving && !split->source.covered) PetscCall(ReuseIfUnchanged(split, snes, P, sameshift));
   else newton->probe[0] = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,40 +112,6 @@ PetscErrorCode NewtonFormOwnJacobian(SNES snes, Vec U, Mat A, Mat P, PETSC_UNUSE
   PetscFunctionBegin;
   PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
   PetscCall(SNESTSFormJacobian(snes, U, A, P, ts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Exchanges our operators with those in the SNES; a second call undoes it. PETSc's setters could not put a NULL back. */
-static PetscErrorCode SwapOperators(Split split)
-{
-  Operators *own  = &split->newton.own;
-  SNES       snes = split->equation.ts->snes;
-  Operators  theirs;
-  DMSNES     callbacks;
-
-  PetscFunctionBegin;
-  if (!split->newton.owns) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DMGetDMSNESWrite(split->newton.hooked, &callbacks));
-  theirs                          = (Operators){snes->jacobian, snes->jacobian_pre, callbacks->ops->computejacobian};
-  snes->jacobian                  = own->A;
-  snes->jacobian_pre              = own->P;
-  callbacks->ops->computejacobian = own->function;
-  *own                            = theirs;
-  split->newton.swapped           = (PetscBool)!split->newton.swapped;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Takes P over, to solve with in place of the application's matrices. A matrix-free operator of the SNES stays. */
-PetscErrorCode NewtonUseOperators(Split split, Mat P, JacobianFn *function)
-{
-  Mat       A = split->equation.ts->snes->jacobian;
-  PetscBool free;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &free));
-  split->newton.own  = (Operators){free ? A : P, P, function};
-  split->newton.owns = PETSC_TRUE;
-  PetscCall(PetscObjectReference((PetscObject)split->newton.own.A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,7 +181,7 @@ static PetscErrorCode SolveWithLags(Split split, Vec B, Vec U)
     chain[n] = inner, lags[n][0] = inner->lagjacobian, lags[n][1] = inner->lagpreconditioner;
     if (Lags(inner)) PetscCall(OverrideLags(split, inner, &renewed));
   }
-  PetscCall(SNESSolve(snes, B, U));
+  PetscCall(StopSolve(split, B, U));
   if (newton->solving && snes->lagpreconditioner != 1) PetscCall(KSPSetReusePreconditioner(snes->ksp, PETSC_FALSE));
   newton->solving = PETSC_FALSE;
   snes->abstol    = newton->atol;
@@ -231,28 +197,30 @@ static PetscErrorCode SolveWithLags(Split split, Vec B, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves implicit(t, u, shift u + V0) = B */
+/* Makes the SNES's function that of this stage, less the right side if one is given */
+void NewtonPose(Split split, const Stage *stage, Vec rhs)
+{
+  Newton *newton = &split->newton;
+
+  newton->time  = stage->plan->time;
+  newton->shift = stage->shift;
+  newton->size  = stage->plan->size;
+  newton->rhs   = rhs;
+}
+
+/* Solves implicit(t, u, shift u + V0) = B, from the u that the history has */
 PetscErrorCode NewtonSolve(Split split, Stage *stage, History *history)
 {
-  Newton   *newton = &split->newton;
-  TS        ts     = split->equation.ts;
+  TS        ts = split->equation.ts;
   PetscInt  its;
   PetscBool plain, nested;
 
   PetscFunctionBegin;
-  PetscCall(StageRightSide(stage, history));
-  if (!stage->sweep) PetscCall(VecCopy(history->p.Z[0], history->u));
   /* Colouring on a coarse grid would subtract the SNES's right side from a coarse residual; nonlinear subsolvers need it there */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ts->snes, &plain, SNESNEWTONLS, SNESNEWTONTR, SNESKSPONLY, ""));
   PetscCall(SNESHasNPC(ts->snes, &nested));
-  newton->time  = stage->plan->time;
-  newton->shift = stage->shift;
-  newton->size  = stage->plan->size;
-  newton->rhs   = plain && !nested ? stage->B : NULL;
-  PetscCall(SwapOperators(split));
-  PetscCall(SolveWithLags(split, newton->rhs ? NULL : stage->B, history->u));
-  PetscCall(SwapOperators(split));
-  newton->rhs = NULL;
+  NewtonPose(split, stage, plain && !nested ? stage->B : NULL);
+  PetscCall(SolveWithLags(split, split->newton.rhs ? NULL : stage->B, history->u));
   PetscCall(SNESGetIterationNumber(ts->snes, &its));
   ts->snes_its += its;
   PetscCall(SNESGetLinearSolveIterations(ts->snes, &its));
@@ -274,8 +242,6 @@ static PetscErrorCode EvaluateJacobian(const Linearization *lin, Mat *J, PetscBo
 
   PetscFunctionBegin;
   *J = NULL;
-  PetscCall(SNESSetSolution(snes, lin->state));
-  PetscCall(SNESSetUp(snes));
   PetscCall(DMGetDMTS(ts->dm, &callbacks));
   PetscCall(SNESGetJacobian(snes, &A, &P, &jacobian, &ctx));
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &freeA));
@@ -300,9 +266,10 @@ PetscErrorCode NewtonLinearize(Linearization *lin)
   PetscBool       coloured = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SwapOperators(lin->split));
+  PetscCall(BorrowBegin(lin->split, lin->state));
   PetscCall(EvaluateJacobian(lin, &J, &coloured));
-  PetscCall(SwapOperators(lin->split));
+  PetscCall(BorrowEnd(lin->split));
+  lin->split->lagged.memory.stale  = PETSC_TRUE;
   lin->split->newton.jacobianshift = before;
   lin->split->newton.id            = 0; /* the matrix has another shift now */
   if (J) PetscCall(OperatorCreateScaled(J, lin->state, -1, 0, &lin->P));
@@ -319,41 +286,19 @@ PetscErrorCode NewtonRecover(Split split)
   TS      ts     = split->equation.ts;
 
   PetscFunctionBegin;
-  if (newton->swapped) PetscCall(SwapOperators(split));
+  PetscCall(BorrowEnd(split));
   if (newton->solving) ts->snes->abstol = newton->atol, ts->snes->lagpreconditioner = 1;
   newton->solving = PETSC_FALSE;
-  newton->rhs     = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* SNESReset() would also wipe the bounds, the field splits and the matrices of the application */
-static PetscErrorCode UndoSetUp(SNES snes)
-{
-  Vec             bounds[2] = {snes->xl, snes->xu};
-  const PetscBool given     = snes->usersetbounds;
-
-  PetscFunctionBegin;
-  if (!snes->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
-  snes->xl = snes->xu = NULL;
-  PetscTryTypeMethod(snes, reset);
-  if (bounds[0]) PetscCall(KSPReset(snes->ksp)); /* it has the size of the last inactive set */
-  snes->xl = bounds[0], snes->xu = bounds[1];
-  snes->usersetbounds = given;
-  snes->setupcalled   = PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Forgets the operators. A SNES that was set up with ours has to make its own when it is next used. */
 PetscErrorCode NewtonReset(Split split)
 {
   Newton *newton = &split->newton;
-  SNES    snes   = split->equation.ts->snes;
 
   PetscFunctionBegin;
   PetscCall(NewtonRecover(split));
-  if (newton->owns && snes && (!snes->jacobian_pre || snes->mf)) PetscCall(UndoSetUp(snes));
-  PetscCall(MatDestroy(&newton->own.A));
-  PetscCall(MatDestroy(&newton->own.P));
+  PetscCall(BorrowReset(split));
   *newton = (Newton){.V0 = newton->V0, .hooked = newton->hooked};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,17 +18,17 @@ static PetscErrorCode Predict(Split split, Stage *stage, History *history, Split
 {
   const SplitPlan  *plan  = stage->plan;
   const PetscReal   sigma = plan->parameters.sigma, slope = (1 / sigma - 1 / history->p.sigma) / plan->k;
-  const HistoryMove move = {plan->order, plan->k, slope, {1, stage->shift, -1 / (plan->k * sigma)}, RightSide(stage, history), plan->solution};
+  const HistoryMove move = {plan->order, plan->k, slope, {1, stage->shift, -1 / (plan->k * sigma)}, RightSide(stage, history), plan->solution, PETSC_FALSE};
 
   PetscFunctionBegin;
   PetscCall(Cancels(split) ? HistoryAdvance(history, &move, &report->sizes) : DirectPredict(split, stage, history, report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Split split, Stage *stage, History *history)
+static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
 {
   PetscFunctionBegin;
-  if (stage->V0) PetscCall(DirectSolve(split, stage, history));
+  if (stage->V0) PetscCall(DirectSolve(split, stage, history, report));
   else PetscCall(EquationSolve(&split->equation, stage->plan->time, stage->shift, RightSide(stage, history), history->u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

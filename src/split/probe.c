@@ -45,7 +45,7 @@ PetscErrorCode ProbeMass(Equation *eq, PetscReal t, Vec U, PetscBool *changed)
 /* No step size makes an explicit constraint stable. G may be data on the algebraic rows; or it may vanish there, as a
    reaction does at a Dirichlet equilibrium, and is then held at 0 while it stays below what a small change of u does to it.
    Otherwise it takes part in a constraint, and all of it has to be implicit. */
-PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, PetscBool *constrained)
+PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, PetscBool *constrained, PetscBool *data)
 {
   Vec       X, A, B, zero;
   PetscReal reach, determined, found[2]; /* on those rows: |G|, and its change */
@@ -72,6 +72,7 @@ PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, PetscBool *con
   PetscCall(VectorScaleUnmasked(A, eq->mask, 1, eq->scratch, &found[1]));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 2, MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)U)));
   *constrained = (PetscBool)(determined == 0 || (found[1] > 0 && found[0] > found[1]));
+  *data        = (PetscBool)(found[0] > found[1]);
   eq->held     = *constrained ? 0 : found[1];
   PetscCall(ScratchRestore(eq->scratch, &zero));
   PetscCall(ScratchRestore(eq->scratch, &B));

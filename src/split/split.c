@@ -8,6 +8,16 @@ PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Split *spl
   (*split)->equation.ts      = ts;
   (*split)->equation.scratch = scratch;
   (*split)->notices          = notices;
+  (*split)->usejacobian      = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ForgetSolver(Split split)
+{
+  PetscFunctionBegin;
+  PetscCall(NewtonReset(split));
+  PetscCall(LaggedReset(split));
+  PetscCall(SourceReset(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -15,7 +25,7 @@ PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Split *spl
 PetscErrorCode SplitReset(Split split)
 {
   PetscFunctionBegin;
-  PetscCall(NewtonReset(split));
+  PetscCall(ForgetSolver(split));
   PetscCall(GridsDetach(split));
   PetscCall(VecDestroy(&split->equation.mask));
   split->kind = NULL;
@@ -55,11 +65,28 @@ void SplitSetBounds(Split split, TSIMEXLMMBoundsFn *bounds, void *ctx)
   split->outdated           = PETSC_TRUE;
 }
 
+void SplitSetUseJacobian(Split split, PetscBool use)
+{
+  if (use != split->usejacobian) split->outdated = PETSC_TRUE;
+  split->usejacobian = use;
+}
+
+PetscBool SplitGetUseJacobian(Split split)
+{
+  return split->usejacobian;
+}
+
 SplitTraits SplitGetTraits(Split split)
 {
   const Equation *eq = &split->equation;
 
-  return (SplitTraits){(PetscBool)(split->kind && split->kind->splits && eq->hasG), (PetscBool) !!eq->bounds, eq->unitmass, eq->mask};
+  return (SplitTraits){(PetscBool)(split->kind && split->kind->splits && eq->hasG),
+                       (PetscBool) !!eq->bounds,
+                       (PetscBool) !!eq->solve,
+                       split->treatment,
+                       split->lagged.memory.drifting,
+                       eq->unitmass,
+                       eq->mask};
 }
 
 PetscErrorCode SplitRefuseUnsupported(TS ts)
@@ -81,6 +108,17 @@ PetscErrorCode SplitRefuseUnsupported(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetSignature(Split split, Signature *signature)
+{
+  PetscBool newton, plain;
+
+  PetscFunctionBegin;
+  PetscCall(EquationGetSignature(&split->equation, signature));
+  PetscCall(BorrowIsPlain(split, &newton, &plain));
+  signature->plainsolver = plain;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether the equation is still the one that was probed */
 PetscErrorCode SplitIsCurrent(Split split, PetscBool *current)
 {
@@ -90,7 +128,7 @@ PetscErrorCode SplitIsCurrent(Split split, PetscBool *current)
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &ts->dm));
   PetscCall(TSGetSNES(ts, &ts->snes));
-  PetscCall(EquationGetSignature(&split->equation, &now));
+  PetscCall(GetSignature(split, &now));
   *current = (PetscBool)(split->kind && !split->outdated && !memcmp(&now, &split->signature, sizeof(now)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -143,7 +181,7 @@ static PetscErrorCode Install(Split split, PetscReal t, Vec U)
   Equation *eq = &split->equation;
 
   PetscFunctionBegin;
-  PetscCall(NewtonReset(split));
+  PetscCall(ForgetSolver(split));
   split->kind = NULL;
   if (split->constrained) {
     PetscCheck(!eq->solve, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP,
@@ -152,15 +190,36 @@ static PetscErrorCode Install(Split split, PetscReal t, Vec U)
                          "To keep the split, move those rows of G into F"));
     eq->held = 0;
   }
-  split->kind      = KindFor(eq, split->constrained);
-  eq->ts->usessnes = (PetscBool)!split->kind->direct;
+  split->kind = split->own = KindFor(eq, split->constrained);
+  split->treatment         = SPLIT_AS_GIVEN;
+  eq->ts->usessnes         = (PetscBool)!split->kind->direct;
   if (eq->ts->usessnes) PetscCall(GridsAttach(split));
   if (split->kind->setup) PetscCall((*split->kind->setup)(split, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Finds what G does on the algebraic rows, at a state that satisfies the constraints of F, and lets a start begin from a consistent one */
+static PetscErrorCode Constrain(Split split, PetscReal t, Vec U, const SplitCold *cold)
+{
+  Equation *eq = &split->equation;
+  Vec       X;
+  PetscBool data = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(cold ? SettleConstraints(split, cold, PETSC_FALSE, X) : VecCopy(U, X));
+  PetscCall(ProbeConstraints(eq, t, X, &split->constrained, &data));
+  if (split->constrained) PetscCall(Install(split, t, U));
+  else if (cold) {
+    if (data) PetscCall(SettleConstraints(split, cold, PETSC_TRUE, X));
+    PetscCall(HistoryClear(cold->history, t, X));
+  }
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Probes the equation at a start. Unless it is to be taken `anew`, what was learnt of it stays. *changed tells whether it splits otherwise now. */
-PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscBool anew, PetscBool *changed)
+PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscBool anew, const SplitCold *cold, PetscBool *changed)
 {
   Equation *eq = &split->equation;
   PetscBool current, masked = PETSC_FALSE;
@@ -175,14 +234,41 @@ PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscBool anew, Petsc
   if (eq->hasF) PetscCall(ProbeMass(eq, t, U, &masked));
   else PetscCall(VecDestroy(&eq->mask));
   if (masked) *changed = PETSC_TRUE;
+  PetscCall(GetSignature(split, &split->signature));
   if (*changed) {
     split->constrained = PETSC_FALSE;
     eq->held           = 0;
-    if (eq->mask && eq->hasG) PetscCall(ProbeConstraints(eq, t, U, &split->constrained));
     PetscCall(Install(split, t, U));
   }
-  PetscCall(EquationGetSignature(eq, &split->signature));
+  if (eq->mask && eq->hasG && (*changed || (cold && split->kind->splits))) {
+    PetscCall(Constrain(split, t, U, cold));
+    if (split->constrained) *changed = PETSC_TRUE;
+  }
   split->outdated = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SplitAllows(Split split, SplitTreatment treatment, PetscBool *allowed)
+{
+  PetscBool newton, plain;
+
+  PetscFunctionBegin;
+  PetscCall(BorrowIsPlain(split, &newton, &plain));
+  *allowed = (PetscBool)(split->usejacobian && (split->own->direct || (treatment == SPLIT_FROZEN ? plain : newton)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new start must follow. The application's own Jacobian is the first source to be tried, unless G is known to need more. */
+PetscErrorCode SplitTreat(Split split, SplitTreatment treatment, PetscBool stiff)
+{
+  PetscFunctionBegin;
+  PetscCall(LaggedReset(split));
+  PetscCall(SourceReset(split));
+  split->source.type   = stiff || split->equation.held > 0 ? SOURCE_SUMMED : SOURCE_APPLICATION;
+  split->treatment     = treatment;
+  split->kind          = treatment == SPLIT_FROZEN ? &SplitFrozen : &SplitWhole;
+  split->equation.held = 0;
+  PetscCall(GridsAttach(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,13 +285,22 @@ SplitMemory SplitGetMemory(Split split)
 {
   const Newton *newton = &split->newton;
 
-  return (SplitMemory){(PetscInt)(split->kind ? split->kind->form : FORM_SPLIT), newton->changes, newton->constant, split->equation.held,
-                       newton->jacobianshift};
+  return (SplitMemory){(PetscInt)(split->kind ? split->own->form : FORM_SPLIT),
+                       newton->changes,
+                       newton->constant,
+                       split->equation.held,
+                       newton->jacobianshift,
+                       split->treatment,
+                       split->source.type,
+                       split->lagged.memory,
+                       split->lagged.state,
+                       split->lagged.V0};
 }
 
 PetscBool SplitMemoryIsSound(const SplitMemory *memory)
 {
-  return (PetscBool)(memory->form >= FORM_SPLIT && memory->form <= FORM_IMPLICIT);
+  return (PetscBool)(memory->form >= FORM_SPLIT && memory->form <= FORM_IMPLICIT && memory->treatment >= SPLIT_AS_GIVEN && memory->treatment <= SPLIT_FROZEN &&
+                     memory->source >= SOURCE_APPLICATION && memory->source <= SOURCE_KRYLOV);
 }
 
 /* Takes up a saved run at its state. If the history cannot serve this equation, it does not fit. */
@@ -214,7 +309,7 @@ PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, 
   Equation *eq = &split->equation;
 
   PetscFunctionBegin;
-  PetscCall(SplitSetUp(split, t, U, PETSC_TRUE, fits));
+  PetscCall(SplitSetUp(split, t, U, PETSC_TRUE, NULL, fits));
   PetscCheck((memory->form == FORM_NAMED) == (split->kind->form == FORM_NAMED) && (eq->hasF || memory->form != FORM_SPLIT),
              PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_FILE_UNEXPECTED,
              "The checkpoint is of a problem that was split in another way: run the problem that was saved");
@@ -223,7 +318,14 @@ PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, 
     eq->held           = memory->held;
     PetscCall(Install(split, t, U));
   }
-  *fits                       = (PetscBool)(memory->form == (PetscInt)split->kind->form);
+  *fits = (PetscBool)(memory->form == (PetscInt)split->kind->form);
+  if (*fits && memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitAllows(split, (SplitTreatment)memory->treatment, fits));
+  if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
+  if (memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitTreat(split, (SplitTreatment)memory->treatment, PETSC_FALSE));
+  split->source.type   = (SourceType)memory->source;
+  split->lagged.memory = memory->lag;
+  PetscCall(PetscObjectReference((PetscObject)(split->lagged.state = memory->state)));
+  PetscCall(PetscObjectReference((PetscObject)(split->lagged.V0 = memory->V0)));
   split->newton.jacobianshift = memory->jacobianshift;
   split->newton.changes       = memory->changes;
   split->newton.constant      = memory->constant;
@@ -232,11 +334,17 @@ PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, 
 
 PetscErrorCode SplitView(Split split, PetscViewer viewer)
 {
-  const Equation *eq = &split->equation;
+  static const char *const sources[] = {"the application's", "the application's, of F and G", "by colouring",
+                                        "matrix-free, preconditioned with the implicit part"};
+  const Equation          *eq        = &split->equation;
+  const PetscBool          partial   = (PetscBool)(split->kind && split->source.type == SOURCE_APPLICATION && split->own->splits && eq->hasG);
 
   PetscFunctionBegin;
   if (!split->kind) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->unitmass ? "" : "; mass matrix",
-                                   eq->mask ? "; algebraic rows" : "", eq->held > 0 ? ", with G held at 0" : "", split->kind->direct ? "; direct solver" : ""));
+                                   eq->mask ? "; algebraic rows" : "", eq->held > 0 ? ", with G held at 0" : "", split->own->direct ? "; direct solver" : ""));
+  if (split->lagged.memory.count || split->treatment != SPLIT_AS_GIVEN)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian: %s; formed %" PetscInt_FMT " times\n",
+                                     partial ? "the application's, of its implicit part" : sources[split->source.type], split->lagged.memory.count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,12 +10,20 @@
 
 typedef struct _n_Split *Split;
 
+/* What becomes of the application's explicit part */
+typedef enum {
+  SPLIT_AS_GIVEN,
+  SPLIT_CONVERGED, /* it is taken into the implicit part, which is solved to convergence */
+  SPLIT_FROZEN     /* the Jacobian at an earlier state is implicit, and all the rest explicit */
+} SplitTreatment;
+
 /* What a substep notices on this rank. All are reduced to the maximum. */
 typedef struct {
   HistorySizes sizes;
   PetscReal    domain;          /* G has signalled a domain error */
   PetscReal    unfit;           /* the equation has outgrown this kind of split: see SplitRefit() */
   PetscReal    minusdmin, dmax; /* from the bounds function */
+  PetscReal    lag;             /* the error of using an earlier Jacobian, relative to the correction */
 } SplitReport;
 
 /* One substep */
@@ -25,23 +33,50 @@ typedef struct {
   PetscReal         l[IMEXLMM_MAX_ORDER + 1], m[IMEXLMM_MAX_ORDER + 1];
   IMEXLMMParameters parameters;
   PetscReal         size;      /* the maximum norm of the solution before */
+  PetscBool         first;     /* since a start, so that the correction is all of the change */
   PetscBool         askbounds; /* after G */
   Vec               solution;  /* to compare with the history's, or NULL */
 } SplitPlan;
 
 /* What the folders above may know of the equation */
 typedef struct {
-  PetscBool hasexplicit, hasbounds;
-  PetscBool unitmass; /* where it was probed, so good for an estimate only */
-  Vec       mask;     /* 0 on the algebraic rows and 1 elsewhere, or NULL if there are none */
+  PetscBool      hasexplicit, hasbounds;
+  PetscBool      direct; /* the application solves without the SNES */
+  SplitTreatment treatment;
+  PetscBool      drifting; /* the Jacobian changes fast, so a frozen one needs a wide diagram */
+  PetscBool      unitmass; /* where it was probed, so good for an estimate only */
+  Vec            mask;     /* 0 on the algebraic rows and 1 elsewhere, or NULL if there are none */
 } SplitTraits;
+
+/* The numbers that go with a Jacobian kept from an earlier state */
+typedef struct {
+  PetscReal time, shift;     /* where it was formed; the shift is 0 if there is none */
+  PetscReal latest;          /* the shift of the last substep */
+  PetscBool stale;           /* the next solve forms a new one */
+  PetscInt  age, count;      /* substeps since; Jacobians in all */
+  PetscInt  cheapest, waste; /* the work of a substep since, and the sum of what they took beyond that */
+  PetscInt  wait;            /* substeps until the next measurement of the drift, or until the SNES is spared again */
+  PetscBool exact;           /* a new one was seen to be the derivative */
+  PetscBool drifting;        /* they last only a few substeps */
+  PetscReal drift;           /* as last measured */
+  PetscReal residual[2];     /* of the prediction: the recent size, and that at the last measurement */
+} LagMemory;
 
 /* What a checkpoint keeps of a split */
 typedef struct {
   PetscInt  form, changes;
   PetscBool constant;
   PetscReal held, jacobianshift;
+  PetscInt  treatment, source;
+  LagMemory lag;
+  Vec       state, V0; /* of that Jacobian, or NULL */
 } SplitMemory;
+
+/* A start, whose state may be changed on the algebraic rows */
+typedef struct {
+  History  *history; /* cleared */
+  PetscReal step;
+} SplitCold;
 
 /* The split at one state, as operators on the application's vectors */
 typedef struct {
@@ -66,10 +101,14 @@ PETSC_INTERN PetscErrorCode SplitDestroy(Split *);
 PETSC_INTERN PetscErrorCode SplitSetOperator(Split, Mat);
 PETSC_INTERN void           SplitSetSolve(Split, TSIMEXLMMSolveFn *, void *);
 PETSC_INTERN void           SplitSetBounds(Split, TSIMEXLMMBoundsFn *, void *);
+PETSC_INTERN void           SplitSetUseJacobian(Split, PetscBool);
+PETSC_INTERN PetscBool      SplitGetUseJacobian(Split);
+PETSC_INTERN PetscErrorCode SplitAllows(Split, SplitTreatment, PetscBool *);
+PETSC_INTERN PetscErrorCode SplitTreat(Split, SplitTreatment, PetscBool);
 PETSC_INTERN SplitTraits    SplitGetTraits(Split);
 PETSC_INTERN PetscErrorCode SplitIsCurrent(Split, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitBeginStep(Split);
-PETSC_INTERN PetscErrorCode SplitSetUp(Split, PetscReal, Vec, PetscBool, PetscBool *);
+PETSC_INTERN PetscErrorCode SplitSetUp(Split, PetscReal, Vec, PetscBool, const SplitCold *, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitRefit(Split, PetscReal, Vec);
 PETSC_INTERN SplitMemory    SplitGetMemory(Split);
 PETSC_INTERN PetscBool      SplitMemoryIsSound(const SplitMemory *);
@@ -84,8 +123,12 @@ PETSC_INTERN PetscErrorCode SplitSolveWasNotFinite(Split, PetscBool *);
 
 /* start.c */
 PETSC_INTERN PetscErrorCode SplitExamine(Split, PetscBool, History *, SplitReport *);
+PETSC_INTERN PetscErrorCode SplitAskBounds(Split, PetscReal, Vec, SplitReport *);
 PETSC_INTERN PetscErrorCode SplitStartCold(Split, PetscReal, History *, PetscReal *);
 PETSC_INTERN PetscErrorCode SplitStartFromPast(Split, const SplitPlan *, const Vec[], History *);
+
+/* weights.c */
+PETSC_INTERN PetscErrorCode SplitWeightedNorm(Split, Vec, PetscReal, Vec, Vec, Vec, PetscReal *);
 
 /* newton.c: what the SNES calls */
 PETSC_INTERN PetscErrorCode SplitFormFunction(Split, SNES, Vec, Vec);
@@ -95,6 +138,8 @@ PETSC_INTERN PetscErrorCode SplitFormJacobian(Split, SNES, Vec, Mat, Mat);
 PETSC_INTERN PetscErrorCode LinearizationCreate(Split, PetscReal, PetscReal, Vec, Linearization *);
 PETSC_INTERN PetscErrorCode LinearizationSetShift(Linearization *, PetscReal);
 PETSC_INTERN PetscErrorCode LinearizationSolve(const Linearization *, Vec, Vec);
+PETSC_INTERN PetscErrorCode LinearizationCanApproach(const Linearization *, PetscBool *);
+PETSC_INTERN PetscErrorCode LinearizationApproach(const Linearization *, PetscReal, Vec, Vec, PetscBool *);
 PETSC_INTERN PetscErrorCode LinearizationDestroy(Linearization *);
 
 #endif

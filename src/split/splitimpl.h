@@ -6,6 +6,12 @@
 #include <petsc/private/tsimpl.h>
 #include "split.h"
 
+/* As PETSc sets them; other values are the user's */
+#define SNES_DEFAULT_RTOL       1e-8
+#define SNES_DEFAULT_STOL       1e-8
+#define SNES_DEFAULT_ATOL       1e-50
+#define SNES_DEFAULT_ITERATIONS 50
+
 typedef PetscErrorCode JacobianFn(SNES, Vec, Mat, Mat, void *);
 typedef PetscErrorCode MapFn(const Linearization *, Vec, Vec);
 
@@ -35,6 +41,7 @@ typedef struct {
   void (*functions[5])(void);
   void         *contexts[2];
   PetscObjectId objects[2];
+  PetscInt64    plainsolver;
 } Signature;
 
 /* Matrices and a Jacobian function for the SNES */
@@ -65,6 +72,39 @@ typedef struct {
   PetscReal atol;     /* the application's */
 } Newton;
 
+/* Where the Jacobian of a split that takes G in comes from, in the order of trying */
+typedef enum {
+  SOURCE_APPLICATION, /* what the application's own split would use */
+  SOURCE_SUMMED,      /* that, less its Jacobian of G */
+  SOURCE_COLOURED,    /* differences of the whole equation, on that pattern */
+  SOURCE_KRYLOV       /* differences in each Krylov iteration, with the first as the preconditioner */
+} SourceType;
+
+typedef struct {
+  SourceType type;
+  Mat        stored, free; /* ours */
+  Operators  over;         /* these go over the SNES's during a solve, where they are not NULL */
+  Operators  under;        /* what they cover meanwhile */
+  PetscBool  covered;
+  PetscBool  partial; /* the SNES's function is that of the application's own split, for differences of it */
+} Source;
+
+/* A Jacobian and its preconditioner, kept from an earlier state */
+typedef struct {
+  LagMemory        memory;
+  Vec              state, V0; /* where it was formed */
+  Mat              A, P;      /* or NULL, if it has yet to be */
+  PetscObjectState states[2];
+  PetscBool        free;     /* products are differences at the present state, so only the preconditioner lags */
+  Vec              diagonal; /* dF/du' as this or as M; the identity if there is neither */
+  Mat              M;
+  Mat              shifted; /* A + offset dF/du' */
+  PetscReal        offset;
+  PetscReal        rounding; /* of the residual, for a solution of size 1 */
+  KSP              outer;
+  PetscBool        typed; /* the tolerance of the KSP is on the command line */
+} Lagged;
+
 /* One substep on its way through the operations below */
 typedef struct {
   const SplitPlan *plan;
@@ -89,6 +129,7 @@ typedef struct {
   Form        form;
   PetscBool   splits; /* G is explicit */
   PetscBool   whole;  /* G is the whole right side, so it balances u' and not the implicit part */
+  PetscBool   bare;   /* Q and d stay 0 */
   PetscBool   direct; /* solves are exact, and need no SNES */
 
   /* May be NULL */
@@ -99,7 +140,7 @@ typedef struct {
   PetscErrorCode (*jacobian)(Equation *, PetscReal, Vec, Vec, PetscReal, Mat, Mat);
   /* The three phases of a substep: advance the history, find u, and add this sweep's defect to d */
   PetscErrorCode (*predict)(Split, Stage *, History *, SplitReport *);
-  PetscErrorCode (*solve)(Split, Stage *, History *);
+  PetscErrorCode (*solve)(Split, Stage *, History *, SplitReport *);
   PetscErrorCode (*defect)(Split, Stage *, History *, SplitReport *);
   /* Sets A0 and P for the linearization's shift */
   PetscErrorCode (*linearize)(Linearization *);
@@ -107,15 +148,20 @@ typedef struct {
 
 struct _n_Split {
   const SplitKind *kind; /* NULL until the equation has been probed */
+  const SplitKind *own;  /* the application's split: the same, unless the treatment takes G in */
+  SplitTreatment   treatment;
+  PetscBool        usejacobian;
   Equation         equation;
   Newton           newton;
+  Source           source;
+  Lagged           lagged;
   Signature        signature;
   PetscBool        outdated;    /* a setter has been called since */
   PetscBool        constrained; /* G was found to take part in a constraint */
   Notices         *notices;
 };
 
-PETSC_INTERN const SplitKind SplitGiven, SplitWhole, SplitNamed, SplitDirect, SplitPlain;
+PETSC_INTERN const SplitKind SplitGiven, SplitWhole, SplitNamed, SplitDirect, SplitPlain, SplitFrozen;
 
 /* equation.c */
 PETSC_INTERN PetscErrorCode EquationGetSignature(const Equation *, Signature *);
@@ -137,7 +183,7 @@ PETSC_INTERN PetscErrorCode DifferenceVerify(const Linearization *, MapFn *, Mat
 
 /* probe.c */
 PETSC_INTERN PetscErrorCode ProbeMass(Equation *, PetscReal, Vec, PetscBool *);
-PETSC_INTERN PetscErrorCode ProbeConstraints(Equation *, PetscReal, Vec, PetscBool *);
+PETSC_INTERN PetscErrorCode ProbeConstraints(Equation *, PetscReal, Vec, PetscBool *, PetscBool *);
 
 /* operator.c */
 PETSC_INTERN PetscErrorCode OperatorCreateScaled(Mat, Vec, PetscReal, PetscReal, Mat *);
@@ -146,6 +192,7 @@ PETSC_INTERN PetscErrorCode OperatorRefill(Mat, PetscReal, PetscReal, Mat);
 /* grids.c */
 PETSC_INTERN PetscErrorCode GridsAttach(Split);
 PETSC_INTERN PetscErrorCode GridsDetach(Split);
+PETSC_INTERN PetscErrorCode GridsFindSplit(TS, Split *);
 PETSC_INTERN PetscErrorCode GridsGetVecs(Split, DM, Vec *, Vec *);
 PETSC_INTERN PetscErrorCode GridsRestoreVecs(Split, DM, Vec *, Vec *);
 
@@ -157,19 +204,52 @@ PETSC_INTERN PetscErrorCode StageBalance(Split, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode StageDefect(Split, Stage *, History *, SplitReport *);
 PETSC_INTERN PetscErrorCode StageMinusImplicit(const Linearization *, Vec, Vec);
 
+/* borrow.c */
+PETSC_INTERN PetscErrorCode BorrowUseOperators(Split, Mat, JacobianFn *);
+PETSC_INTERN PetscErrorCode BorrowBegin(Split, Vec);
+PETSC_INTERN PetscErrorCode BorrowCover(Split);
+PETSC_INTERN PetscErrorCode BorrowUncover(Split);
+PETSC_INTERN PetscErrorCode BorrowEnd(Split);
+PETSC_INTERN PetscErrorCode BorrowReset(Split);
+PETSC_INTERN PetscErrorCode BorrowIsPlain(Split, PetscBool *, PetscBool *);
+
+/* stop.c */
+PETSC_INTERN PetscErrorCode StopSolve(Split, Vec, Vec);
+
 /* newton.c */
 PETSC_INTERN PetscErrorCode NewtonFormOwnJacobian(SNES, Vec, Mat, Mat, void *);
-PETSC_INTERN PetscErrorCode NewtonUseOperators(Split, Mat, JacobianFn *);
 PETSC_INTERN PetscErrorCode NewtonPredict(Split, Stage *, History *, SplitReport *);
+PETSC_INTERN void           NewtonPose(Split, const Stage *, Vec);
 PETSC_INTERN PetscErrorCode NewtonSolve(Split, Stage *, History *);
 PETSC_INTERN PetscErrorCode NewtonLinearize(Linearization *);
 PETSC_INTERN PetscErrorCode NewtonRecover(Split);
 PETSC_INTERN PetscErrorCode NewtonReset(Split);
 
-/* colouring.c, named.c, direct.c */
+/* colouring.c */
+PETSC_INTERN PetscErrorCode ColouringIsComplete(SNES, Vec, Mat, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode ColouringProvide(SNES, Mat, MatFDColoring *, PetscInt *);
 PETSC_INTERN PetscErrorCode ColouringSetUp(Split, PetscReal, Vec);
+
+/* source.c */
+PETSC_INTERN PetscErrorCode SourceProvideFree(Split);
+PETSC_INTERN PetscErrorCode SourceTake(Split, SourceType, Vec);
+PETSC_INTERN PetscErrorCode SourceReset(Split);
+
+/* lagged.c */
+PETSC_INTERN PetscErrorCode LaggedPrepare(Split, Vec, Vec);
+PETSC_INTERN PetscErrorCode LaggedApply(Split, Vec, Vec);
+PETSC_INTERN PetscErrorCode LaggedSolve(Split, PetscReal, Vec, Vec, PetscInt *, PetscBool *);
+PETSC_INTERN void           LaggedCharge(Split, PetscInt, PetscInt);
+PETSC_INTERN PetscErrorCode LaggedReport(Split, PetscInt, PetscReal, SNESConvergedReason);
+PETSC_INTERN PetscErrorCode LaggedReset(Split);
+
+/* settle.c */
+PETSC_INTERN PetscErrorCode SettleConstraints(Split, const SplitCold *, PetscBool, Vec);
+
+/* iterate.c, named.c, direct.c */
+PETSC_INTERN PetscErrorCode IterateSolve(Split, Stage *, History *, SplitReport *);
 PETSC_INTERN PetscErrorCode NamedLinearize(Linearization *);
 PETSC_INTERN PetscErrorCode DirectPredict(Split, Stage *, History *, SplitReport *);
-PETSC_INTERN PetscErrorCode DirectSolve(Split, Stage *, History *);
+PETSC_INTERN PetscErrorCode DirectSolve(Split, Stage *, History *, SplitReport *);
 
 #endif

@@ -36,7 +36,7 @@ PetscErrorCode StagePredict(Split split, Stage *stage, History *history, SplitRe
 {
   const SplitPlan  *plan  = stage->plan;
   const PetscReal   sigma = plan->parameters.sigma, slope = split->equation.hasF ? 0 : (1 / sigma - 1 / history->p.sigma) / plan->k;
-  const HistoryMove move = {plan->order, plan->k, slope, {0, -stage->shift, 1 / (plan->k * sigma)}, stage->V0, plan->solution};
+  const HistoryMove move = {plan->order, plan->k, slope, {0, -stage->shift, 1 / (plan->k * sigma)}, stage->V0, plan->solution, PETSC_FALSE};
 
   PetscFunctionBegin;
   PetscCall(HistoryAdvance(history, &move, &report->sizes));

@@ -33,6 +33,19 @@ PetscErrorCode SplitExamine(Split split, PetscBool askbounds, History *history, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On this rank. The function may rest on what G has computed. */
+PetscErrorCode SplitAskBounds(Split split, PetscReal t, Vec U, SplitReport *report)
+{
+  Vec G;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(split->equation.scratch, &G));
+  PetscCall(StageExplicit(split, t, U, G, report));
+  PetscCall(ScratchRestore(split->equation.scratch, &G));
+  PetscCall(EquationBounds(&split->equation, t, U, report));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* |M u'| / |M u|, where d holds M u' */
 static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscReal *rate)
 {
@@ -61,6 +74,8 @@ PetscErrorCode SplitStartCold(Split split, PetscReal sigma, History *history, Pe
   PetscCall(RelativeRate(eq, history, rate));
   PetscCall(DivideBySigma(eq, sigma, history->d));
   PetscCall(VecAXPY(history->p.Q[0], 1, history->d));
+  if (split->kind->bare) PetscCall(VecZeroEntries(history->p.Q[0]));
+  if (split->kind->bare) PetscCall(VecZeroEntries(history->d));
   history->p.order = 1;
   history->p.sigma = sigma;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,7 +15,7 @@ static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitRe
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TSIMEXLMM_Solve, ts, 0, 0, 0));
-  PetscCall((*split->kind->solve)(split, stage, history));
+  PetscCall((*split->kind->solve)(split, stage, history, report));
   PetscCall(PetscLogEventEnd(TSIMEXLMM_Solve, ts, 0, 0, 0));
   PetscCall(SNESGetConvergedReason(ts->snes, &reason));
   if (reason < 0 || sweeps == 1 || stage->sweep == sweeps) {

@@ -15,7 +15,7 @@ const SplitKind SplitWhole = {
   .implicit    = EquationFMinusG,
   .jacobian    = Jacobian,
   .predict     = NewtonPredict,
-  .solve       = NewtonSolve,
+  .solve       = IterateSolve,
   .defect      = StageDefect,
   .linearize   = NewtonLinearize,
 };

@@ -65,14 +65,14 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
   TS_IMEXLMM         *lmm     = (TS_IMEXLMM *)ts->data;
   TSAdapt             adapt   = ts->adapt;
   const ControlLimits limits  = {adapt->safety, adapt->dt_max, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
-  ControlStep         seen    = {.k = step->k, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
+  ControlStep         seen    = {.k = step->k, .lag = step->lag, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
   PetscReal           omitted = 0;
   PetscBool           changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (seen.first) seen.k *= 2;
   PetscCall(NormsOfStep(ts, &seen, &omitted));
-  if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, PETSC_FALSE, &changed));
+  if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, PETSC_FALSE, NULL, &changed));
   ControlPropose(&lmm->pace, &seen, &limits);
   lmm->error             = ControlError(&lmm->pace, &seen, &limits, &step->rejections);
   lmm->errororder        = step->rejections.count ? 2 : lmm->pace.order + 1; /* what the history has got wrong shrinks more slowly */

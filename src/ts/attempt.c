@@ -24,6 +24,7 @@ static SplitPlan Plan(TS ts, const Step *step)
                             .order      = lmm->pace.order,
                             .parameters = lmm->chooser.now.parameters,
                             .size       = lmm->pace.size,
+                            .first      = (PetscBool)!lmm->pace.substeps,
                             .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
                             .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
 
@@ -68,6 +69,8 @@ static PetscErrorCode Substep(TS ts, Step *step)
   else {
     if (plan.askbounds) PetscCall(RetuneTakeBounds(&lmm->chooser, ts->ptime, &report.split));
     RetuneObserve(&lmm->chooser, &lmm->history, sizes->size, &report.choice);
+    step->sizes   = (WatchSizes){.size = sizes->size, .correction = sizes->correction, .lead = sizes->top / plan.l[plan.order]};
+    step->lag     = report.split.lag;
     step->outcome = OUTCOME_DONE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -80,18 +83,38 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
   Pace       *pace = &lmm->pace;
 
   PetscFunctionBegin;
-  PetscCall(RetuneFromBounds(&lmm->chooser, ts->ptime));
-  PaceAdopt(pace, ChoiceGetScheme(&lmm->chooser));
   step->k    = PaceNext(pace, ts->time_step, left, lmm->controlled);
   step->time = ts->ptime + (ts->time_step - (left - step->k));
   PetscCall(Substep(ts, step));
   pace->substeps++, pace->atorder++;
   if (step->outcome == OUTCOME_DONE && lmm->controlled && pace->substeps > 1) PetscCall(AdaptAssess(ts, step));
+  if (step->outcome == OUTCOME_DONE) PetscCall(OversightAssess(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Covers ts->time_step. A substep that is inaccurate is done again shorter, unless it is all of the step, which TSAdapt then judges.
-   Unless all went well, the step is taken back. */
+/* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt. */
+static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice)
+{
+  TS_IMEXLMM     *lmm   = (TS_IMEXLMM *)ts->data;
+  const PetscBool gross = (PetscBool)(step->outcome == OUTCOME_GROSS), first = (PetscBool)(step->cold && lmm->pace.substeps == 2);
+  PetscReal       k = step->shorter;
+
+  if (step->outcome == OUTCOME_INACCURATE) {
+    k = ControlShorter(&step->rejections, lmm->errororder);
+    if (step->k == left && (first || !lmm->history.taken)) step->outcome = OUTCOME_DONE;
+    else if (first) step->limit = k;
+    if (step->outcome == OUTCOME_DONE || first || !FailureMayRetry(ts, step, k)) return PETSC_FALSE;
+  } else if (!gross) return PETSC_FALSE;
+  HistoryRetreat(&lmm->history);
+  lmm->pace        = *before;
+  lmm->chooser.now = *choice;
+  if (gross) WatchShorten(&lmm->pace, k);
+  else PaceFollow(&lmm->pace, k, PETSC_FALSE);
+  lmm->chooser.now.alarm = gross; /* the parameters may be to blame */
+  return PETSC_TRUE;
+}
+
+/* Covers ts->time_step. Unless all went well, the step is taken back. */
 PetscErrorCode AttemptStep(TS ts, Step *step)
 {
   TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
@@ -107,23 +130,13 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
   else PaceRequest(pace, left);
   if (step->rejections.count && !lmm->controlled) PaceRetry(pace, left, step->limit);
   while (left > 0) {
-    const Pace   before = *pace;
-    const Choice choice = lmm->chooser.now;
+    PetscCall(OversightPrepare(ts, step));
+    if (step->outcome == OUTCOME_DONE) {
+      const Pace   before = *pace;
+      const Choice choice = lmm->chooser.now;
 
-    PetscCall(Proceed(ts, step, left));
-    if (step->outcome == OUTCOME_INACCURATE) {
-      const PetscBool first = (PetscBool)(step->cold && pace->substeps == 2);
-      const PetscReal k     = ControlShorter(&step->rejections, lmm->errororder);
-
-      if (step->k == left && (first || !history->taken)) step->outcome = OUTCOME_DONE;
-      else if (first) step->limit = k;
-      else if (FailureMayRetry(ts, step, k)) {
-        HistoryRetreat(history);
-        *pace            = before;
-        lmm->chooser.now = choice;
-        PaceFollow(pace, k, PETSC_FALSE);
-        continue;
-      }
+      PetscCall(Proceed(ts, step, left));
+      if (Retreat(ts, step, left, &before, &choice)) continue;
     }
     if (step->outcome != OUTCOME_DONE) {
       AttemptTakeBack(lmm);

@@ -14,9 +14,28 @@ typedef struct {
   SplitMemory split;
   PetscReal   unclipped;  /* the step that TSAdapt will return to after an output time, or 0 */
   PetscReal   afterevent; /* and the one that the event handler will return to */
+  PetscBool   orderfree;
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
+
+/* The fields that version 2 has added */
+static void ExchangeLater(State *s, double *field, PetscBool saving)
+{
+  LagMemory *const lag     = &s->split.lag;
+  Watch *const     watch   = &s->pace.watch;
+  PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,     &lag->count,         &lag->cheapest,  &lag->waste,
+                              &lag->wait,          &watch->order,    &watch->rises, &watch->alarms,      &watch->ceiling, &watch->lowered,
+                              &watch->since,       &watch->stuck,    &watch->calm,  &s->choice.withdrawn};
+  PetscBool *const flags[] = {&s->orderfree, &s->pace.scheme.free, &lag->stale, &lag->exact, &lag->drifting, &s->choice.distrust, &s->choice.alarm};
+  PetscReal *const reals[] = {&s->unclipped,     &s->afterevent,    &lag->time,   &lag->shift,        &lag->latest,          &lag->drift,
+                              &lag->residual[0], &lag->residual[1], &watch->peak, &watch->step,       &watch->correction,    &watch->lead,
+                              &watch->lowest,    &watch->highest,   &watch->cap,  &s->pace.roughness, &s->choice.established};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
+}
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */
 static void Exchange(State *s, double *field, PetscBool saving)
@@ -64,21 +83,22 @@ static void Exchange(State *s, double *field, PetscBool saving)
   EXCHANGE(s->choice.guarantee, TSIMEXLMMGuarantee);
   EXCHANGE(s->split.form, PetscInt);
   EXCHANGE(s->pace.defect, PetscReal);
-  EXCHANGE(s->unclipped, PetscReal);
-  EXCHANGE(s->afterevent, PetscReal);
+  ExchangeLater(s, field, saving);
 }
 
-/* Where the vectors after the first, which is the application's solution, belong. Returns their number. */
-static PetscInt Slots(TS_IMEXLMM *lmm, History *history, PetscInt order, Vec *slot[])
+/* Where the vectors after the first, which is the application's solution, belong. Returns their number, without the last, which is optional. */
+static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, Vec *slot[])
 {
-  PetscInt n = 0;
+  History *history = &lmm->history;
+  PetscInt n       = 0;
 
   slot[n++] = &history->u;
   slot[n++] = &history->uprev;
   slot[n++] = &history->d;
   for (PetscInt j = 0; j <= order; j++) slot[n++] = &history->p.Z[j];
   for (PetscInt j = 0; j < order; j++) slot[n++] = &history->p.Q[j];
-  slot[n] = &lmm->chooser.guess; /* optional */
+  if (split->lag.shift > 0) slot[n++] = &split->state, slot[n++] = &split->V0;
+  slot[n] = &lmm->chooser.guess;
   return n;
 }
 
@@ -128,12 +148,13 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->chooser.now,
                   lmm->checkpoints.loaded ? lmm->checkpoints.split : SplitGetMemory(lmm->split),
                   ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0,
-                  lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts)};
+                  lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts),
+                  lmm->orderfree};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
   checkpoint.vector[0] = ts->vec_sol;
-  n                    = Slots(lmm, &lmm->history, lmm->chooser.request.order, slot) + (lmm->chooser.guess ? 1 : 0);
+  n                    = Slots(lmm, &state.split, lmm->chooser.request.order, slot) + (lmm->chooser.guess ? 1 : 0);
   for (PetscInt i = 0; i < n; i++) checkpoint.vector[checkpoint.nvectors++] = *slot[i];
   PetscCall(CheckpointWrite(filename, &checkpoint));
   lmm->checkpoints.savedstep = ts->steps;
@@ -145,12 +166,12 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
 static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, PetscInt nvectors, char why[], size_t length)
 {
   const IMEXLMMParameters *saved = &s->choice.parameters;
-  const PetscInt           extra = nvectors - (2 * s->order + 5);
+  const PetscInt           extra = nvectors - (2 * s->order + (s->split.lag.shift > 0 ? 7 : 5));
   const PetscBool          pace =
     (PetscBool)(!s->history.valid || (s->pace.order >= 1 && s->pace.order <= s->order && saved->sweeps >= 1 && saved->sweeps <= IMEXLMM_MAX_SWEEPS));
 
   PetscFunctionBegin;
-  if (s->order < 1 || s->order > IMEXLMM_MAX_ORDER || extra < 0 || extra > 1 || !pace || (unsigned)s->choice.guarantee > TSIMEXLMM_GUARANTEE_NONE ||
+  if (s->order < 1 || s->order > IMEXLMM_MAX_ORDER || extra < 0 || extra > 1 || !pace || (unsigned)s->choice.guarantee > TSIMEXLMM_GUARANTEE_JACOBIAN ||
       !SplitMemoryIsSound(&s->split))
     PetscCall(PetscSNPrintf(why, length, "it is corrupt, as its fields contradict each other. Use another copy"));
   else if (lmm->ordergiven && lmm->chooser.request.order != s->order)
@@ -216,10 +237,13 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscCall(DataDropPastValues(ts));
   PetscCall(VecCopy(checkpoint.vector[0], ts->vec_sol));
   PetscCall(VecDestroy(&checkpoint.vector[0]));
-  lmm->history = state.history;
-  Slots(lmm, &lmm->history, state.order, slot);
+  lmm->history           = state.history;
+  lmm->checkpoints.split = state.split;
+  Slots(lmm, &lmm->checkpoints.split, state.order, slot);
   for (PetscInt i = 1; i < checkpoint.nvectors; i++) *slot[i - 1] = checkpoint.vector[i];
   lmm->chooser.request.order = state.order;
+  lmm->orderfree             = (PetscBool)(state.orderfree && !lmm->ordergiven);
+  lmm->chooser.orderfree     = state.pace.scheme.free;
   lmm->chooser.chosen        = state.chosen;
   lmm->chooser.now = lmm->choicebefore = state.choice;
   state.pace.scheme                    = ChoiceGetScheme(&lmm->chooser);
@@ -227,7 +251,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   lmm->chooser.request.maxsweeps = PetscMax(lmm->chooser.request.maxsweeps, state.choice.parameters.sweeps);
   if (lmm->chooser.request.delta == PETSC_DECIDE) lmm->chooser.request.delta = state.delta;
   if (lmm->chooser.request.sigma == PETSC_DECIDE) lmm->chooser.request.sigma = state.sigma;
-  lmm->checkpoints.split      = state.split;
+
   lmm->checkpoints.afterevent = state.afterevent;
   lmm->interpolated           = PETSC_FALSE;
   lmm->checkpoints.savedstep  = state.steps;

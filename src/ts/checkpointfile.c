@@ -4,10 +4,11 @@
 #include <petscdm.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <stddef.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define MAGIC_LENGTH   16
 
 static const char magic[MAGIC_LENGTH] = "IMEXLMM-CHECKPT";
@@ -21,15 +22,40 @@ enum {
   AT_LAYOUT,
   AT_VECTORS,
   AT_FIELDS,
-  AT_VECTOR_SUMS = AT_FIELDS + CHECKPOINT_FIELDS,
-  AT_HEADER_SUM  = AT_VECTOR_SUMS + 2 * CHECKPOINT_MAX_VECTORS,
-  NUMBERS        = AT_HEADER_SUM + 2
+  MOST_NUMBERS = AT_FIELDS + CHECKPOINT_FIELDS + 2 * CHECKPOINT_MAX_VECTORS + 2
 };
 
 typedef struct {
   char   magic[MAGIC_LENGTH], label[LABEL_LENGTH];
-  double number[NUMBERS];
+  double number[MOST_NUMBERS];
 } Header;
+
+/* Version 1 has less room for fields and vectors, and is otherwise the same */
+static PetscInt Fields(const Header *header)
+{
+  return header->number[AT_VERSION] == 1 ? 96 : CHECKPOINT_FIELDS;
+}
+
+static PetscInt MostVectors(const Header *header)
+{
+  return header->number[AT_VERSION] == 1 ? 16 : CHECKPOINT_MAX_VECTORS;
+}
+
+/* Where the checksum of vector i is; that of the header follows the last that there is room for */
+static PetscInt AtSum(const Header *header, PetscInt i)
+{
+  return AT_FIELDS + Fields(header) + 2 * i;
+}
+
+static PetscInt Numbers(const Header *header)
+{
+  return AtSum(header, MostVectors(header) + 1);
+}
+
+static double HeaderBytes(const Header *header)
+{
+  return MAGIC_LENGTH + LABEL_LENGTH + 8.0 * (double)Numbers(header);
+}
 
 static void PutSum(uint64_t sum, double at[2])
 {
@@ -50,7 +76,7 @@ static uint64_t HeaderSum(const Header *header)
   uint64_t sum = 0;
 
   for (size_t i = 0; i < LABEL_LENGTH; i++) sum = IMEXLMMHash(sum + (unsigned char)header->label[i]);
-  for (size_t i = 0; i < AT_HEADER_SUM; i++) sum = IMEXLMMHash(sum + IMEXLMMBits(header->number[i]));
+  for (PetscInt i = 0; i < Numbers(header) - 2; i++) sum = IMEXLMMHash(sum + IMEXLMMBits(header->number[i]));
   return sum;
 }
 
@@ -78,7 +104,7 @@ static double FileBytes(const Header *header)
 {
   const double *number = header->number;
 
-  return MAGIC_LENGTH + LABEL_LENGTH + 8.0 * NUMBERS + number[AT_VECTORS] * number[AT_SIZE] * number[AT_REAL_BYTES] * (1 + number[AT_COMPLEX]);
+  return HeaderBytes(header) + number[AT_VECTORS] * number[AT_SIZE] * number[AT_REAL_BYTES] * (1 + number[AT_COMPLEX]);
 }
 
 static PetscErrorCode OpenViewer(MPI_Comm comm, const char path[], PetscFileMode mode, PetscViewer *viewer)
@@ -187,12 +213,12 @@ static PetscErrorCode Inspect(const Header *header, double bytes, Vec like, cons
   PetscCall(Layout(like, &layout));
   if (memcmp(header->magic, magic, (size_t)PetscMin(bytes, MAGIC_LENGTH)) != 0)
     PetscCall(PetscSNPrintf(why, length, "it is no imexlmm checkpoint. Name a file that -ts_imexlmm_checkpoint wrote"));
-  else if (bytes < sizeof(Header)) PetscCall(PetscSNPrintf(why, length, "it is truncated within its header. Use another copy"));
-  else if (number[AT_VERSION] != FORMAT_VERSION)
-    PetscCall(PetscSNPrintf(why, length, "it has format version %g, and this library reads version %d. Unless it is corrupt, use a later imexlmm",
+  else if (bytes < HeaderBytes(header)) PetscCall(PetscSNPrintf(why, length, "it is truncated within its header. Use another copy"));
+  else if (number[AT_VERSION] != 1 && number[AT_VERSION] != FORMAT_VERSION)
+    PetscCall(PetscSNPrintf(why, length, "it has format version %g, and this library reads versions up to %d. Unless it is corrupt, use a later imexlmm",
                             number[AT_VERSION], FORMAT_VERSION));
-  else if (!SumMatches(HeaderSum(header), &number[AT_HEADER_SUM]) || header->label[LABEL_LENGTH - 1] ||
-           !(number[AT_VECTORS] >= 1 && number[AT_VECTORS] <= CHECKPOINT_MAX_VECTORS))
+  else if (!SumMatches(HeaderSum(header), &number[Numbers(header) - 2]) || header->label[LABEL_LENGTH - 1] ||
+           !(number[AT_VECTORS] >= 1 && number[AT_VECTORS] <= (double)MostVectors(header)))
     PetscCall(PetscSNPrintf(why, length, "its header is corrupt. Use another copy"));
   else if (bytes != FileBytes(header))
     PetscCall(PetscSNPrintf(why, length, "it is %s, with %.0f bytes where %.0f are due. Use another copy", bytes < FileBytes(header) ? "truncated" : "corrupt",
@@ -227,8 +253,11 @@ static PetscErrorCode Read(const char path[], Vec like, const char label[], Pets
   PetscCheck(bytes >= 0, comm, PETSC_ERR_FILE_OPEN, "Cannot read the checkpoint '%s' (%s): check the name, or start without it", path, strerror((int)-bytes));
   PetscCall(OpenViewer(comm, path, FILE_MODE_READ, &viewer));
   if (bytes > 0) PetscCall(PetscViewerBinaryRead(viewer, header.magic, (PetscInt)PetscMin(bytes, MAGIC_LENGTH), NULL, PETSC_CHAR));
-  if (bytes >= sizeof(Header)) PetscCall(PetscViewerBinaryRead(viewer, header.label, LABEL_LENGTH, NULL, PETSC_CHAR));
-  if (bytes >= sizeof(Header)) PetscCall(PetscViewerBinaryRead(viewer, header.number, NUMBERS, NULL, PETSC_DOUBLE));
+  if (bytes >= (double)offsetof(Header, number[AT_FIELDS])) {
+    PetscCall(PetscViewerBinaryRead(viewer, header.label, LABEL_LENGTH, NULL, PETSC_CHAR));
+    PetscCall(PetscViewerBinaryRead(viewer, header.number, AT_FIELDS, NULL, PETSC_DOUBLE));
+  }
+  if (bytes >= HeaderBytes(&header)) PetscCall(PetscViewerBinaryRead(viewer, header.number + AT_FIELDS, Numbers(&header) - AT_FIELDS, NULL, PETSC_DOUBLE));
   PetscCall(Inspect(&header, bytes, like, label, why, length));
   for (PetscInt i = 0; !why[0] && i < (PetscInt)header.number[AT_VECTORS]; i++) {
     uint64_t sum = 0;
@@ -236,12 +265,12 @@ static PetscErrorCode Read(const char path[], Vec like, const char label[], Pets
     if (keep || !i) PetscCall(VecDuplicate(like, &checkpoint->vector[checkpoint->nvectors++]));
     PetscCall(Exchange(checkpoint->vector[keep ? i : 0], PETSC_FALSE, viewer));
     PetscCall(VectorFingerprint(checkpoint->vector[keep ? i : 0], &sum));
-    if (!SumMatches(sum, &header.number[AT_VECTOR_SUMS + 2 * i]))
+    if (!SumMatches(sum, &header.number[AtSum(&header, i)]))
       PetscCall(PetscSNPrintf(why, length, "it is corrupt, as the checksum of vector %" PetscInt_FMT " fails. Use another copy", i));
   }
   PetscCall(PetscViewerDestroy(&viewer));
   if (why[0] || !keep) PetscCall(CheckpointFree(checkpoint));
-  PetscCall(PetscArraycpy(checkpoint->field, header.number + AT_FIELDS, CHECKPOINT_FIELDS));
+  PetscCall(PetscArraycpy(checkpoint->field, header.number + AT_FIELDS, Fields(&header)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -282,9 +311,9 @@ PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
     uint64_t sum = 0;
 
     PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
-    PutSum(sum, &header.number[AT_VECTOR_SUMS + 2 * i]);
+    PutSum(sum, &header.number[AtSum(&header, i)]);
   }
-  PutSum(HeaderSum(&header), &header.number[AT_HEADER_SUM]);
+  PutSum(HeaderSum(&header), &header.number[MOST_NUMBERS - 2]);
 
   PetscCall(PetscSNPrintf(partial, sizeof(partial), "%s.partial", path));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
@@ -294,7 +323,7 @@ PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
     PetscCall(OpenViewer(comm, partial, FILE_MODE_WRITE, &viewer));
     PetscCall(PetscViewerBinaryWrite(viewer, header.magic, MAGIC_LENGTH, PETSC_CHAR));
     PetscCall(PetscViewerBinaryWrite(viewer, header.label, LABEL_LENGTH, PETSC_CHAR));
-    PetscCall(PetscViewerBinaryWrite(viewer, header.number, NUMBERS, PETSC_DOUBLE));
+    PetscCall(PetscViewerBinaryWrite(viewer, header.number, MOST_NUMBERS, PETSC_DOUBLE));
     for (PetscInt i = 0; i < checkpoint->nvectors; i++) PetscCall(Exchange(checkpoint->vector[i], PETSC_TRUE, viewer));
     PetscCall(PetscViewerDestroy(&viewer));
     PetscCall(Read(partial, checkpoint->vector[0], checkpoint->label, PETSC_FALSE, &check, why, sizeof(why)));

@@ -3,8 +3,8 @@
 
 #include "tsimexlmmimpl.h"
 
-#define CHECKPOINT_FIELDS      96
-#define CHECKPOINT_MAX_VECTORS (2 * IMEXLMM_MAX_ORDER + 6)
+#define CHECKPOINT_FIELDS      160
+#define CHECKPOINT_MAX_VECTORS 24
 
 /* The contents of a checkpoint; what the fields and vectors mean is the business of checkpoint.c */
 typedef struct {

@@ -64,6 +64,8 @@ PetscErrorCode DataFreeVectors(TS ts)
   PetscCall(HistoryFree(&lmm->history));
   PetscCall(ScratchFree(&lmm->scratch));
   PetscCall(VecDestroy(&lmm->chooser.guess));
+  PetscCall(VecDestroy(&lmm->checkpoints.split.state));
+  PetscCall(VecDestroy(&lmm->checkpoints.split.V0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,16 +3,59 @@
 
 #define RETRY_FACTOR 0.25
 
-PetscErrorCode FailureDiverge(TS ts, const char cause[])
+static const char *Advice(const TS_IMEXLMM *lmm)
+{
+  const ChoiceRequest *request = &lmm->chooser.request;
+
+  if (request->delta != PETSC_DECIDE || request->sigma != PETSC_DECIDE) return "Shorten the step, or leave delta and sigma to be chosen";
+  if (request->stability != TSIMEXLMM_STABILITY_AUTO) return "Shorten the step, or use -ts_imexlmm_stability auto";
+  if (!lmm->controlled) return "Shorten the step, or add -ts_adapt_type basic";
+  return "See whether the equation has a solution beyond this time, and otherwise tighten the tolerances";
+}
+
+static PetscErrorCode End(TS ts, const char cause[], const char advice[])
 {
   const IMEXLMMParameters *parameters = &((TS_IMEXLMM *)ts->data)->chooser.now.parameters;
 
   PetscFunctionBegin;
   if (!ts->reason) ts->reason = TS_DIVERGED_STEP_REJECTED;
   PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
-                         "TSIMEXLMM diverged in the step from t = %g, whose first state is kept: %s (delta %g, sigma %g, step %g). Shorten the step, leave "
-                         "delta and sigma to be chosen, or have them chosen again with -ts_imexlmm_retune.\n",
-                         (double)ts->ptime, cause, (double)parameters->delta, (double)parameters->sigma, (double)ts->time_step));
+                         "TSIMEXLMM diverged in the step from t = %g, whose first state is kept: %s (delta %g, sigma %g, step %g). %s.\n", (double)ts->ptime,
+                         cause, (double)parameters->delta, (double)parameters->sigma, (double)ts->time_step, advice));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FailureDiverge(TS ts, const char cause[])
+{
+  PetscFunctionBegin;
+  PetscCall(End(ts, cause, Advice((TS_IMEXLMM *)ts->data)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a solution that has grown against its guarantee */
+static PetscErrorCode Contradict(TS ts, const char cause[])
+{
+  Chooser *chooser = &((TS_IMEXLMM *)ts->data)->chooser;
+
+  PetscFunctionBegin;
+  if (chooser->now.guarantee != TSIMEXLMM_GUARANTEE_UNCHECKED) {
+    chooser->now.guarantee = TSIMEXLMM_GUARANTEE_NONE;
+    chooser->now.withdrawn++;
+    PetscCall(PetscSNPrintf(chooser->note, sizeof(chooser->note), "withdrawn at t = %g: %s", (double)ts->ptime, cause));
+  }
+  PetscCall(FailureDiverge(ts, cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RefuseSmallDelta(TS ts, const char cause[])
+{
+  const TS_IMEXLMM *lmm    = (TS_IMEXLMM *)ts->data;
+  const char       *advice = "Move more of G into the implicit part, or use -snes_type newtonls, so that the Jacobian can take its place";
+
+  PetscFunctionBegin;
+  if (!ChoiceIsFree(&lmm->chooser)) advice = "Leave delta, sigma and -ts_imexlmm_stability out, or move more of G into the implicit part";
+  else if (!SplitGetUseJacobian(lmm->split)) advice = "Leave -ts_imexlmm_use_jacobian on, or move more of G into the implicit part";
+  PetscCall(End(ts, cause, advice));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,7 +69,10 @@ static PetscErrorCode Shorten(TS ts, Step *step)
   PetscFunctionBegin;
   if (outcome == OUTCOME_DONE) ts->time_step = step->next;
   else if (outcome == OUTCOME_INACCURATE) PetscFunctionReturn(PETSC_SUCCESS); /* the limit on the start is lower now */
-  else if (outcome == OUTCOME_BLOWUP) PetscCall(FailureDiverge(ts, "the solution is blowing up (see -ts_imexlmm_max_growth)"));
+  else if (outcome == OUTCOME_BLOWUP) PetscCall(Contradict(ts, "the solution is blowing up (see -ts_imexlmm_max_growth)"));
+  else if (outcome == OUTCOME_UNRESOLVED) PetscCall(Contradict(ts, "even substeps 256 times shorter do not resolve the solution"));
+  else if (outcome == OUTCOME_TINY) PetscCall(RefuseSmallDelta(ts, "the split needs a delta so small that the result would be wrong"));
+  else if (outcome == OUTCOME_ENDLESS) PetscCall(RefuseSmallDelta(ts, "with so small a delta it would take over a million substeps"));
   else if (outcome == OUTCOME_NONFINITE && lmm->controlled) ts->time_step *= RETRY_FACTOR;
   else if (outcome == OUTCOME_NONFINITE && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) step->limit = RETRY_FACTOR * step->k;
   else if (outcome != OUTCOME_REJECTED) {

@@ -1,7 +1,6 @@
 /* The TSType: registration and life cycle. */
 #include "tsimexlmmimpl.h"
 
-#define DEFAULT_ORDER      3
 #define DEFAULT_MAX_GROWTH 1e10
 
 static PetscBool packageinitialized;
@@ -95,6 +94,7 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
   };
   lmm->maxgrowth = DEFAULT_MAX_GROWTH;
   lmm->error     = -1;
+  lmm->orderfree = PETSC_TRUE;
 
   ts->data                = lmm;
   ts->usessnes            = PETSC_TRUE;

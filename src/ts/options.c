@@ -50,11 +50,12 @@ PetscErrorCode TSSetFromOptions_IMEXLMM(TS ts, IMEXLMMOptionItems PetscOptionsOb
   IMEXLMMSpectrum    spectrum;
   PetscReal          bounds[3] = {lmm->chooser.request.dmin, lmm->chooser.request.dmax, 0}, tolerance;
   PetscInt           n         = 2;
-  PetscBool          given, relative;
+  PetscBool          given, relative, use = SplitGetUseJacobian(lmm->split);
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "IMEX linear multistep options (-1: chosen automatically)");
-  PetscCall(IntOption(ts, PetscOptionsObject, "-ts_imexlmm_order", "Order, from 1 to 5", "TSIMEXLMMSetOrder", lmm->chooser.request.order, TSIMEXLMMSetOrder));
+  PetscCall(IntOption(ts, PetscOptionsObject, "-ts_imexlmm_order", "Order, from 1 to 5; if not given, error control chooses it", "TSIMEXLMMSetOrder",
+                      lmm->chooser.request.order, TSIMEXLMMSetOrder));
   PetscCall(RealOption(ts, PetscOptionsObject, "-ts_imexlmm_delta", "Member of the family, in (0, 1]; 1 is SBDF", "TSIMEXLMMSetDelta",
                        lmm->chooser.request.delta, IMEXLMMCheckDelta, TSIMEXLMMSetDelta));
   PetscCall(RealOption(ts, PetscOptionsObject, "-ts_imexlmm_sigma", "Scale of the implicit part", "TSIMEXLMMSetSigma", lmm->chooser.request.sigma,
@@ -75,6 +76,9 @@ PetscErrorCode TSSetFromOptions_IMEXLMM(TS ts, IMEXLMMOptionItems PetscOptionsOb
   PetscCall(PetscOptionsEnum("-ts_imexlmm_stability", "Which guarantee to ask for", "TSIMEXLMMSetStability", TSIMEXLMMStabilities, (PetscEnum)stability,
                              (PetscEnum *)&stability, NULL));
   PetscCall(TSIMEXLMMSetStability(ts, stability));
+  PetscCall(PetscOptionsBool("-ts_imexlmm_use_jacobian", "Keep a Jacobian over many steps, and take it as A0 where that is better", "TSIMEXLMMSetUseJacobian",
+                             use, &use, NULL));
+  PetscCall(TSIMEXLMMSetUseJacobian(ts, use));
   PetscCall(IntOption(ts, PetscOptionsObject, "-ts_imexlmm_retune", "Choose again every so many steps; 0 never", "TSIMEXLMMSetRetune",
                       lmm->chooser.request.retune, TSIMEXLMMSetRetune));
   PetscCall(IntOption(ts, PetscOptionsObject, "-ts_imexlmm_max_sweeps", "Most Chebyshev sweeps in a step", "TSIMEXLMMSetMaxSweeps",

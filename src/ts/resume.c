@@ -11,6 +11,8 @@ static PetscErrorCode FinishResume(TS ts)
   PetscCall(TSEventInitialize(ts->event, ts, ts->ptime, ts->vec_sol)); /* TSSolve() does this at step 0 only */
   if (ts->event && lmm->checkpoints.afterevent > 0) IMEXLMMEventOweStep(ts->event, lmm->checkpoints.afterevent);
   if (lmm->history.valid) PetscCall(SplitResume(lmm->split, &lmm->checkpoints.split, ts->ptime, ts->vec_sol, &lmm->history.valid));
+  PetscCall(VecDestroy(&lmm->checkpoints.split.state));
+  PetscCall(VecDestroy(&lmm->checkpoints.split.V0));
   lmm->owed = lmm->history.valid ? SOLUTION_OURS : SOLUTION_NEW;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

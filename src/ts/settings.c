@@ -27,7 +27,7 @@ static PetscErrorCode SetName(char **setting, const char name[])
 
   Input Parameters:
 + ts    - the integrator
-- order - from 1 to 5; the default is 3
+- order - from 1 to 5; the default is 3 at fixed steps, and under error control the order chooses itself
 
   Options Database Key:
 . -ts_imexlmm_order order - the order
@@ -47,6 +47,7 @@ PetscErrorCode TSIMEXLMMSetOrder(TS ts, PetscInt order)
   if (order != lmm->chooser.request.order) lmm->history.valid = lmm->chooser.chosen = PETSC_FALSE;
   lmm->chooser.request.order = order;
   lmm->ordergiven            = PETSC_TRUE;
+  lmm->orderfree             = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -470,6 +471,47 @@ PetscErrorCode TSIMEXLMMGetMaxGrowth(TS ts, PetscReal *factor)
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
   *factor = lmm->maxgrowth;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMSetUseJacobian - Sets whether a Jacobian may be kept over many steps, and may take the place of the application's split
+
+  Logically Collective
+
+  Input Parameters:
++ ts  - the integrator
+- use - the default is true; if false, the split is always the application's, and its `SNES` solves every stage
+
+  Options Database Key:
+. -ts_imexlmm_use_jacobian use - true or false
+
+  Level: intermediate
+
+.seealso: `TSIMEXLMMGetUseJacobian()`, `TSIMEXLMMGetGuarantee()`
+@*/
+PetscErrorCode TSIMEXLMMSetUseJacobian(TS ts, PetscBool use)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (lmm) SplitSetUseJacobian(lmm->split, use);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMGetUseJacobian - Gives the value set by `TSIMEXLMMSetUseJacobian()`
+
+  Level: intermediate
+@*/
+PetscErrorCode TSIMEXLMMGetUseJacobian(TS ts, PetscBool *use)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMRequireData(ts, &lmm));
+  *use = SplitGetUseJacobian(lmm->split);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

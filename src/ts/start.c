@@ -34,28 +34,62 @@ static PetscErrorCode StartFromPast(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under error control the pace picks the order, if nothing ties the parameters to one */
+static PetscErrorCode ChooseOrder(TS ts)
+{
+  TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
+  Chooser    *chooser = &lmm->chooser;
+  PetscInt    order;
+
+  PetscFunctionBegin;
+  chooser->orderfree = (PetscBool)(lmm->orderfree && lmm->controlled && ChoiceIsFree(chooser) && lmm->past.spacing == 0);
+  order              = chooser->orderfree ? IMEXLMM_MAX_ORDER : DEFAULT_ORDER;
+  if (!lmm->orderfree || order == chooser->request.order) PetscFunctionReturn(PETSC_SUCCESS);
+  chooser->request.order = order;
+  chooser->chosen        = PETSC_FALSE;
+  PetscCall(DataFitVectors(ts));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Examine(TS ts, PetscBool *ok)
+{
+  TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
+  Chooser    *chooser = &lmm->chooser;
+  SplitReport report  = {.domain = 0};
+
+  PetscFunctionBegin;
+  PetscCall(SplitExamine(lmm->split, ChoiceUsesCallback(chooser), &lmm->history, &report));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, chooser->comm));
+  *ok = (PetscBool)(report.sizes.nonfinite == 0 && report.domain == 0);
+  if (*ok && ChoiceUsesCallback(chooser)) PetscCall(RetuneTakeBounds(chooser, ts->ptime, &report));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* It fails if the equation cannot be evaluated at the solution */
 PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
 {
-  TS_IMEXLMM  *lmm     = (TS_IMEXLMM *)ts->data;
-  History     *history = &lmm->history;
-  Chooser     *chooser = &lmm->chooser;
-  const Moment moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE};
-  SplitReport  report  = {.domain = 0};
-  PetscBool    changed = PETSC_FALSE;
+  TS_IMEXLMM     *lmm     = (TS_IMEXLMM *)ts->data;
+  History        *history = &lmm->history;
+  Chooser        *chooser = &lmm->chooser;
+  const Moment    moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE};
+  const SplitCold cold    = {history, ts->time_step};
+  const PetscBool again   = (PetscBool)(step->cold && lmm->owed == SOLUTION_OURS); /* within this step, from a state whose constraints have been settled */
+  SplitTreatment  treatment;
+  PetscBool       changed = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(HistoryClear(history, ts->ptime, ts->vec_sol));
-  if (lmm->owed != SOLUTION_OURS) PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, (PetscBool)(lmm->owed == SOLUTION_NEW), &changed));
-  if (changed) ChoiceForget(chooser);
-  PetscCall(SplitExamine(lmm->split, ChoiceUsesCallback(chooser), history, &report));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, chooser->comm));
-  *ok = (PetscBool)(report.sizes.nonfinite == 0 && report.domain == 0);
-  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
-  if (ChoiceUsesCallback(chooser)) PetscCall(RetuneTakeBounds(chooser, ts->ptime, &report));
-  if (!chooser->chosen || ChoiceUsesCallback(chooser)) PetscCall(ChoiceMake(chooser, &moment));
-  lmm->pace  = (Pace){.scheme = ChoiceGetScheme(chooser)};
   step->cold = (PetscBool)(lmm->past.spacing == 0);
+  PetscCall(ChooseOrder(ts));
+  PetscCall(HistoryClear(history, ts->ptime, again ? history->uprev : ts->vec_sol));
+  if (lmm->owed != SOLUTION_OURS)
+    PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, (PetscBool)(lmm->owed == SOLUTION_NEW), step->cold ? &cold : NULL, &changed));
+  if (changed) ChoiceForget(chooser);
+  treatment = SplitGetTraits(lmm->split).treatment;
+  PetscCall(Examine(ts, ok));
+  if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!chooser->chosen || ChoiceUsesCallback(chooser)) PetscCall(ChoiceMake(chooser, &moment));
+  if (SplitGetTraits(lmm->split).treatment != treatment) PetscCall(Examine(ts, ok));
+  lmm->pace = (Pace){.scheme = ChoiceGetScheme(chooser)};
   PetscCall(step->cold ? StartCold(ts, step) : StartFromPast(ts));
   history->valid = PETSC_TRUE;
   lmm->owed = step->solution = SOLUTION_OURS;

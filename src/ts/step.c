@@ -54,7 +54,8 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
 
   PetscFunctionBegin;
   PetscCall(SplitIsCurrent(lmm->split, &current));
-  if (!current || ts->ptime != history->time || (!ts->steps && ts->steprestart && !ts->steprollback)) lmm->owed = SOLUTION_NEW;
+  if (!current || ChoiceIsOutdated(&lmm->chooser, lmm->controlled) || ts->ptime != history->time || (!ts->steps && ts->steprestart && !ts->steprollback))
+    lmm->owed = SOLUTION_NEW;
   /* Without a history the solution cannot be compared, and the application may have changed anything */
   if (!history->valid || lmm->past.spacing > 0 || (!lmm->controlled && PaceIsLeap(&lmm->pace, ts->time_step)))
     lmm->owed = PetscMax(lmm->owed, SOLUTION_FLAGGED);
@@ -67,13 +68,15 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
 
 static PetscErrorCode Retune(TS ts)
 {
-  TS_IMEXLMM  *lmm    = (TS_IMEXLMM *)ts->data;
-  const Moment moment = {ts->ptime, ts->time_step, HistorySolution(&lmm->history), lmm->controlled, PETSC_FALSE};
+  TS_IMEXLMM          *lmm       = (TS_IMEXLMM *)ts->data;
+  const Moment         moment    = {ts->ptime, ts->time_step, HistorySolution(&lmm->history), lmm->controlled, PETSC_FALSE};
+  const SplitTreatment treatment = SplitGetTraits(lmm->split).treatment;
 
   PetscFunctionBegin;
   if (!lmm->history.valid || !RetuneIsDue(&lmm->chooser, ts->steps, ts->steprollback, ts->time_step)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChoiceMake(&lmm->chooser, &moment));
-  PaceAdopt(&lmm->pace, ChoiceGetScheme(&lmm->chooser));
+  if (SplitGetTraits(lmm->split).treatment != treatment) lmm->history.valid = PETSC_FALSE;
+  else if (!ChoiceIsTiny(&lmm->chooser)) PaceAdopt(&lmm->pace, ChoiceGetScheme(&lmm->chooser));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

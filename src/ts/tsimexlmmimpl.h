@@ -5,8 +5,9 @@
 #include <petsc/private/tsimpl.h>
 #include "../choice/choice.h"
 
-#define LABEL_LENGTH 128
-#define SAME_TIME    1e-6 /* relative to the step, as PETSc has it for output times */
+#define DEFAULT_ORDER 3 /* where it does not choose itself */
+#define LABEL_LENGTH  128
+#define SAME_TIME     1e-6 /* relative to the step, as PETSc has it for output times */
 
 /* What the history has to do with the solution, in rising order of what must be done again */
 typedef enum {
@@ -22,7 +23,11 @@ typedef enum {
   OUTCOME_REJECTED, /* by TSAdaptCheckStage(), which has shortened the step or set a reason */
   OUTCOME_DOMAIN,
   OUTCOME_NONFINITE,
-  OUTCOME_BLOWUP
+  OUTCOME_BLOWUP,
+  OUTCOME_GROSS,      /* a substep of a fixed step, to be done again no longer than the limit */
+  OUTCOME_UNRESOLVED, /* the same, however short */
+  OUTCOME_TINY,       /* delta */
+  OUTCOME_ENDLESS     /* too many substeps */
 } Outcome;
 
 /* One call of TSStep(), over all its attempts */
@@ -34,7 +39,9 @@ typedef struct {
   PetscReal         time, k; /* of the last substep */
   PetscReal         limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections rejections;
-  PetscReal         next; /* the step after this one */
+  WatchSizes        sizes;        /* of the last substep */
+  PetscReal         lag, shorter; /* of that too, and what it should be cut to */
+  PetscReal         next;         /* the step after this one */
 } Step;
 
 typedef struct {
@@ -64,7 +71,7 @@ typedef struct {
   PastValues  past;
   Checkpoints checkpoints;
 
-  PetscBool ordergiven;
+  PetscBool ordergiven, orderfree; /* the second: by neither the user nor a checkpoint */
   PetscReal maxgrowth;
 
   PetscBool controlled, landing; /* steps follow the error, and meet output times; a replay keeps those of its recording */
@@ -101,6 +108,10 @@ PETSC_INTERN PetscReal      AdaptNextStop(TS, PetscReal);
 PETSC_INTERN PetscBool      AdaptIsLanding(TS);
 PETSC_INTERN PetscErrorCode AdaptJudge(TS, Step *, PetscBool *);
 PETSC_INTERN PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS, NormType, PetscInt *, PetscReal *);
+
+/* oversight.c */
+PETSC_INTERN PetscErrorCode OversightPrepare(TS, Step *);
+PETSC_INTERN PetscErrorCode OversightAssess(TS, Step *);
 
 /* start.c, attempt.c, failure.c */
 PETSC_INTERN PetscErrorCode StartHistory(TS, Step *, PetscBool *);

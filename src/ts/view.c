@@ -18,16 +18,24 @@ static PetscErrorCode ViewGuarantee(TS ts, PetscViewer viewer)
                                         "observed to be stable at any constant step on such a spectrum; not proved",
                                         "estimated to be stable at the steps of this run; not proved",
                                         "nothing is explicit; with delta = 1 this is BDF",
-                                        "no stable parameters were found"};
+                                        "no stable parameters are known",
+                                        "an earlier Jacobian is implicit; its drift is measured and the error controlled; observed, not proved"};
   const TS_IMEXLMM        *lmm       = (TS_IMEXLMM *)ts->data;
   const Choice            *choice    = &lmm->chooser.now;
+  const Watch             *watch     = &lmm->pace.watch;
   const PetscBool          bounded   = ChoiceUsesBounds(&lmm->chooser);
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "guarantee: %s (%s)\n", TSIMEXLMMGuarantees[choice->guarantee], meaning[choice->guarantee]));
   if (lmm->chooser.note[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s\n", lmm->chooser.note));
-  if (choice->guarantee == TSIMEXLMM_GUARANTEE_UNCHECKED || choice->guarantee == TSIMEXLMM_GUARANTEE_IMPLICIT || choice->guarantee == TSIMEXLMM_GUARANTEE_NONE)
-    PetscFunctionReturn(PETSC_SUCCESS);
+  if (choice->withdrawn)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the run has contradicted %" PetscInt_FMT " earlier guarantees, which were withdrawn\n", choice->withdrawn));
+  if (watch->lowered)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "  the order was lowered to 2 against growing oscillations, %" PetscInt_FMT " times; it is now %" PetscInt_FMT "\n",
+                                     watch->lowered, lmm->pace.order));
+  if (choice->guarantee == TSIMEXLMM_GUARANTEE_UNCHECKED || choice->guarantee >= TSIMEXLMM_GUARANTEE_IMPLICIT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  last established at t = %g\n", (double)choice->established));
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_STEP) PetscCall(PetscViewerASCIIPrintf(viewer, "  for steps up to %g\n", (double)choice->covered));
   if (choice->dmax > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  -W is in [%g, %g], %s\n", (double)choice->dmin, (double)choice->dmax, bounded ? "as given" : "as estimated"));
@@ -44,6 +52,7 @@ static PetscErrorCode ViewText(TS ts, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "order: %" PetscInt_FMT "\n", lmm->chooser.request.order));
+  if (lmm->chooser.orderfree) PetscCall(PetscViewerASCIIPrintf(viewer, "  at most; error control has it at %" PetscInt_FMT "\n", lmm->pace.order));
   PetscCall(ViewParameter(viewer, "delta", lmm->chooser.request.delta, lmm->chooser.chosen, choice->parameters.delta));
   PetscCall(ViewParameter(viewer, "sigma", lmm->chooser.request.sigma, lmm->chooser.chosen, choice->parameters.sigma));
   if (p == IMEXLMM_BEST_P) PetscCall(PetscViewerASCIIPrintf(viewer, "p: the best of 1, 2 and 0\n"));
@@ -58,6 +67,7 @@ static PetscErrorCode ViewText(TS ts, PetscViewer viewer)
                                    lmm->chooser.request.retune ? "steps between choices" : "never"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "sweeps: %" PetscInt_FMT " of at most %" PetscInt_FMT "\n", lmm->chooser.chosen ? choice->parameters.sweeps : 1,
                                    lmm->chooser.request.maxsweeps));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "use Jacobian: %s\n", SplitGetUseJacobian(lmm->split) ? "true" : "false"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "max growth: %g\n", (double)lmm->maxgrowth));
   if (lmm->chooser.request.diagram) PetscCall(PetscViewerASCIIPrintf(viewer, "diagram: %s\n", lmm->chooser.request.diagram));
   if (lmm->checkpoints.file)

@@ -34,6 +34,16 @@ static inline uint64_t IMEXLMMBits(double value)
   return both.bits;
 }
 
+static inline double IMEXLMMFromBits(uint64_t bits)
+{
+  const union {
+    uint64_t bits;
+    double   value;
+  } both = {bits};
+
+  return both.value;
+}
+
 /* noise.c */
 PETSC_INTERN uint64_t       IMEXLMMHash(uint64_t);
 PETSC_INTERN PetscErrorCode VectorSetNoise(Vec, PetscInt);

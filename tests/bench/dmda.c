@@ -12,7 +12,7 @@ typedef struct {
   Vec       U, work, reference[OUTPUTS];
   PetscReal ratio, end, worst;
   PetscReal implicit, explicit; /* multiples of the nonlinear part; the Laplacian is always in F */
-  PetscInt  output;
+  PetscInt  output, jacobians;
   double    checking;
 } Diffusion;
 
@@ -61,6 +61,7 @@ static PetscErrorCode IJacobian(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void
   Vec             diagonal;
 
   PetscFunctionBeginUser;
+  if (g->mx == POINTS) ((Diffusion *)ctx)->jacobians++;
   PetscCall(PetscObjectQuery((PetscObject)P, "diagonal", &filled));
   if (filled) {
     PetscCall(VecSet((Vec)filled, shift + 6 * scale));
@@ -82,22 +83,6 @@ static PetscErrorCode IJacobian(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void
     PetscCall(PetscObjectCompose((PetscObject)P, "diagonal", (PetscObject)diagonal));
     PetscCall(VecDestroy(&diagonal));
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Bounds(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, PetscReal *dmin, PetscReal *dmax, void *ctx)
-{
-  const PetscScalar *u;
-  PetscReal          lo = PETSC_MAX_REAL, hi = 0;
-  PetscInt           n;
-
-  PetscFunctionBeginUser;
-  PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(VecGetArrayRead(U, &u));
-  for (PetscInt i = 0; i < n; i++) lo = PetscMin(lo, u[i] * u[i]), hi = PetscMax(hi, u[i] * u[i]);
-  PetscCall(VecRestoreArrayRead(U, &u));
-  *dmin = 1 + ((Diffusion *)ctx)->explicit * lo;
-  *dmax = 1 + ((Diffusion *)ctx)->explicit * hi;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,33 +164,28 @@ static PetscErrorCode Compare(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* imexlmm has the Laplacian implicit, and the others everything */
+/* With -split, only the Laplacian is in F, and G has no Jacobian */
 static PetscErrorCode Measure(void *ctx)
 {
   Diffusion        *p         = (Diffusion *)ctx;
   PetscReal         tolerance = 1e-4, error;
-  PetscBool         ours;
-  PetscInt          steps;
+  PetscBool         split;
+  PetscInt          steps, iterations;
   TSConvergedReason reason;
   double            seconds;
   TS                ts;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_imexlmm_order", &ours));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-split", &split));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-tolerance", &tolerance, NULL));
-  p->implicit = ours ? 0 : p->ratio - 1;
+  p->implicit = split ? 0 : p->ratio - 1;
   p->explicit = p->ratio - 1 - p->implicit;
   p->worst = p->checking = 0;
-  p->output              = 0;
+  p->output = p->jacobians = 0;
   PetscCall(Begin(p, &ts));
   PetscCall(DMDATSSetIFunctionLocal(p->dm, INSERT_VALUES, IFunction, p));
   PetscCall(DMDATSSetIJacobianLocal(p->dm, IJacobian, p));
-  if (ours) {
-    PetscCall(DMDATSSetRHSFunctionLocal(p->dm, INSERT_VALUES, RHSFunction, p));
-    PetscCall(TSSetType(ts, TSIMEXLMM));
-    PetscCall(TSIMEXLMMSetBoundsFunction(ts, Bounds, p));
-    PetscCall(TSIMEXLMMSetRetune(ts, 1));
-  }
+  if (split) PetscCall(DMDATSSetRHSFunctionLocal(p->dm, INSERT_VALUES, RHSFunction, p));
   PetscCall(SetAccuracy(ts, tolerance, 1e-5 / p->ratio, p->end));
   PetscCall(TSSetMaxSNESFailures(ts, 100));
   PetscCall(TSSetMaxSteps(ts, 5000));
@@ -216,10 +196,12 @@ static PetscErrorCode Measure(void *ctx)
   seconds += MPI_Wtime() - p->checking;
   PetscCall(TSGetConvergedReason(ts, &reason));
   PetscCall(TSGetStepNumber(ts, &steps));
+  PetscCall(TSGetKSPIterations(ts, &iterations));
   PetscCall(VecAXPY(p->U, -1, p->reference[OUTPUTS - 1]));
   PetscCall(VecNorm(p->U, NORM_INFINITY, &error));
   if (reason != TS_CONVERGED_TIME) error = p->worst = NAN;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%.4f\n", error, PetscMax(error, p->worst), steps, seconds));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.4f\n", error, PetscMax(error, p->worst), steps,
+                        p->jacobians, iterations, seconds));
   PetscCall(End(p, &ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -232,7 +214,7 @@ static PetscErrorCode Program(void)
   PetscCall(TSIMEXLMMInitializePackage());
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ratio", &p.ratio, NULL));
   PetscCall(WithOptions("-ts_type rk -ts_rk_type 5dp -ts_atol 1e-11 -ts_rtol 0 -ts_dt 1e-7", Reference, &p));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error,worst,steps,seconds\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error,worst,steps,jacobians,iterations,seconds\n"));
   PetscCall(ForEachRun(Measure, &p));
   PetscCall(VecDestroy(&p.work));
   for (PetscInt i = 0; i < OUTPUTS; i++) PetscCall(VecDestroy(&p.reference[i]));

@@ -236,8 +236,8 @@ static PetscErrorCode ChoosingAgainProtectsAGrowingRange(void)
     PetscCall(ModelConfigure(&m, 0.005, 1));
     PetscCall(TSSolve(m.ts, m.U));
     PetscCall(TSGetConvergedReason(m.ts, &reason));
-    EXPECT((reason > 0) == (i > 0), "'%s' ended in %s", options[i], TSConvergedReasons[reason]);
-    if (i) EXPECT_NEAR(Entry(m.U, 7), 0.2 * exp(2), i == 4 ? 1e-3 : 1e-4);
+    EXPECT(reason > 0, "'%s' ended in %s", options[i], TSConvergedReasons[reason]);
+    EXPECT_NEAR(Entry(m.U, 7), 0.2 * exp(2), i == 4 ? 1e-3 : 1e-4);
     if (i == 3) EXPECT_NEAR(Ask(m.ts).delta, 0.7, 0);
     if (i == 4) EXPECT_NEAR(Ask(m.ts).sigma, 2, 0);
     PetscCall(ModelDestroy(&m));

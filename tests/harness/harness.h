@@ -119,6 +119,36 @@ double         HeatRate(const Heat *);
 double         Largest(Vec);
 double         Smallest(Vec);
 
+/* line.c: u_t = (d u_x)_x - a u_x + r on inner points of (0, 1), with zero ends or periodic, and u(0) = sin(pi x) */
+typedef enum {
+  LINE_SPLIT,    /* F = u' - base Lap u with its Jacobian, and G without one */
+  LINE_ANALYTIC, /* G has one too, as differences of the test's own */
+  LINE_NAMED,    /* G is all, and base Lap is named */
+  LINE_DIRECT,   /* as the first, with a direct solver */
+  LINE_WHOLE     /* F is all, and is coloured */
+} LineForm;
+
+typedef struct Line Line;
+typedef double      LineFn(const Line *, double x, double t, double u);
+
+struct Line {
+  LineForm  form;
+  PetscInt  n;
+  PetscBool periodic;
+  LineFn   *d, *a, *r;  /* NULL for 1, 0 and 0 */
+  double    base, p[8]; /* the second is for those functions */
+  PetscInt  evaluations, jacobians;
+  DM        dm;
+  Mat       laplacian, J, B;
+  Vec       U;
+  TS        ts;
+};
+
+PetscErrorCode    LineCreate(LineForm, Line *);
+PetscErrorCode    LineSet(Line *, LineFn *);
+TSConvergedReason LineSolve(Line *, double, double);
+PetscErrorCode    LineDestroy(Line *);
+
 /* sealed.c: a vector type that stands in for a device's. While `sealed` is set, taking its array is an error. */
 #define VECSEALED "sealed"
 extern PetscBool sealed;

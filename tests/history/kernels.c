@@ -55,8 +55,8 @@ static PetscErrorCode PredictionsAreTheShiftedPolynomials(void)
   PetscFunctionBeginUser;
   for (int trial = 0; trial < 40; trial++) {
     const int    order = trial % 5 + 1, before = trial / 10;
-    HistoryMove  move  = {order, Uniform(0.1, 2), 0, {Uniform(-1, 1), Uniform(-1, 1), Uniform(-1, 1)}, NULL, NULL};
-    HistorySizes sizes = {0, 0, 0, 0};
+    HistoryMove  move  = {order, Uniform(0.1, 2), 0, {Uniform(-1, 1), Uniform(-1, 1), Uniform(-1, 1)}, NULL, NULL, PETSC_FALSE};
+    HistorySizes sizes = {.size = 0};
     History      history;
     Exact        entry, after = {{0}, {0}};
 
@@ -66,7 +66,7 @@ static PetscErrorCode PredictionsAreTheShiftedPolynomials(void)
     move.out = history.d;
     sealed   = PETSC_TRUE;
     for (int i = 0; i < before; i++) {
-      PetscCall(HistoryAdvance(&history, &(HistoryMove){order, Uniform(0.5, 1), 0, {1, 1, 1}, history.d, NULL}, &sizes));
+      PetscCall(HistoryAdvance(&history, &(HistoryMove){order, Uniform(0.5, 1), 0, {1, 1, 1}, history.d, NULL, PETSC_FALSE}, &sizes));
       PetscCall(VecSet(history.u, Uniform(-1, 1)));
       HistoryConfirm(&history);
     }
@@ -91,7 +91,7 @@ static PetscErrorCode TheDefectAndTheSizes(void)
 {
   PetscFunctionBeginUser;
   for (int trial = 0; trial < 4; trial++) {
-    HistorySizes sizes   = {0, 0, 0, 0};
+    HistorySizes sizes   = {.size = 0};
     Scratch      scratch = {NULL};
     History      history;
     Exact        entry;

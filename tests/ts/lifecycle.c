@@ -324,7 +324,7 @@ static PetscErrorCode PrefixesAndSubcommunicators(void)
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_split(PETSC_COMM_WORLD, Rank() % 2, 0, &half));
-  PetscCall(SetOptions("-a_ts_imexlmm_order 2 -b_ts_imexlmm_order 4 -b_ts_imexlmm_ksp_type gmres -ts_imexlmm_order 6"));
+  PetscCall(SetOptions("-a_ts_imexlmm_order 2 -b_ts_imexlmm_order 4 -b_ts_imexlmm_ksp_type gmres -b_ts_imexlmm_p 1 -ts_imexlmm_order 6"));
   for (int i = 0; i < 2; i++) {
     PetscCall(ModelCreateScalar(i ? half : PETSC_COMM_WORLD, -1, i ? -2 - Rank() % 2 : -1, &m[i]));
     PetscCall(TSSetOptionsPrefix(m[i].ts, i ? "b_" : "a_"));

@@ -1,0 +1,136 @@
+/* The cheap question: a few Arnoldi steps on (shift M - A0)^-1 G', with the solver that the step uses anyway. Ritz values lie inside
+   the spectrum's hull, so the boxes are widened, and the answer is an estimate that the watch on the corrections has to back. */
+#include "choiceimpl.h"
+
+#define FIRST_STEPS  4    /* enough for the size of the largest eigenvalue */
+#define SECOND_STEPS 6    /* and for both ends of a range, if they are within a factor of 10 or so */
+#define MILD_MARGIN  1.3  /* on the first box */
+#define END_MARGIN   0.06 /* of its width, at each end of the second */
+#define SLOW_SHIFT   0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
+#define MOST_COVERED 1024 /* steps up to this many times longer are vouched for, if G is that mild */
+
+typedef struct {
+  Pencil   *pencil;
+  PetscReal shift, center;
+  PetscBool solved;
+} Sketch;
+
+/* Y = X - (shift M - A0)^-1 (L - center A0) X. The identity keeps GMRES from breaking down where G is constant. */
+static PetscErrorCode Apply(Sketch *sketch, Vec X, Vec Y)
+{
+  const Linearization *lin    = &sketch->pencil->lin;
+  const PetscReal      excess = lin->whole ? sketch->center : sketch->center - 1;
+  Vec                  B      = sketch->pencil->y;
+  PetscBool            solved;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(lin->B, X, B));
+  if (excess != 0 && lin->M) PetscCall(MatMult(lin->M, X, Y));
+  if (excess != 0) PetscCall(VecAXPY(B, -excess * sketch->shift, lin->M ? Y : X));
+  if (lin->mask) PetscCall(VecPointwiseMult(B, lin->mask, B));
+  PetscCall(LinearizationApproach(lin, sketch->shift, B, Y, &solved));
+  PetscCall(VecAXPBY(Y, 1 - excess, -1, X));
+  if (lin->mask && excess != 0) { /* the algebraic unknowns get the eigenvalue 0 */
+    PetscCall(VecAXPY(Y, -1, X));
+    PetscCall(VecPointwiseMult(Y, lin->mask, Y));
+    PetscCall(VecAXPY(Y, 1, X));
+  }
+  if (!solved) sketch->solved = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMult_Sketch(Mat T, Vec X, Vec Y)
+{
+  Sketch *sketch;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(T, &sketch));
+  IMEXLMMCallWithNewStack(Apply(sketch, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The box of the Ritz values, and of 0. The shift is in units of 1/step. */
+PetscErrorCode SketchBound(Pencil *pencil, PetscReal shift, PetscReal center, PetscInt steps, IMEXLMMModeBound *bound, PetscBool *ok)
+{
+  Sketch             sketch = {pencil, shift / pencil->moment->step, center, PETSC_TRUE};
+  PetscReal          re[2 * SECOND_STEPS], im[2 * SECOND_STEPS];
+  PetscInt           n = 0;
+  Mat                T;
+  KSP                ksp;
+  PC                 pc;
+  KSPConvergedReason reason;
+
+  PetscFunctionBegin;
+  PetscCall(VectorCreateShell(pencil->x, &sketch, MatMult_Sketch, &T));
+  PetscCall(KSPCreate(pencil->chooser->comm, &ksp));
+  PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(KSPGMRESSetRestart(ksp, steps + 1));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCSetType(pc, PCNONE));
+  PetscCall(KSPSetOperators(ksp, T, T));
+  PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, steps));
+  PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));
+  PetscCall(VectorSetNoise(pencil->x, 0));
+  if (pencil->lin.mask) PetscCall(VecPointwiseMult(pencil->x, pencil->lin.mask, pencil->x));
+  PetscCall(KSPSolve(ksp, pencil->x, pencil->w));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  *ok = (PetscBool)(sketch.solved && (reason > 0 || reason == KSP_DIVERGED_ITS));
+  if (*ok) PetscCall(KSPComputeEigenvalues(ksp, 2 * SECOND_STEPS, re, im, &n));
+  *bound = (IMEXLMMModeBound){center, shift, 0, 0, 0};
+  for (PetscInt i = 0; i < n; i++) {
+    bound->lo = PetscMin(bound->lo, 1 - re[i]);
+    bound->hi = PetscMax(bound->hi, 1 - re[i]);
+    bound->im = PetscMax(bound->im, PetscAbsReal(im[i]));
+  }
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(MatDestroy(&T));
+  PetscCall(PetscInfo(pencil->chooser->spectrum, "Sketch at shift %g and center %g: [%g, %g] x %g\n", (double)shift, (double)center, (double)bound->lo,
+                      (double)bound->hi, (double)bound->im));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static IMEXLMMModeBound Scaled(IMEXLMMModeBound bound, PetscReal factor)
+{
+  return (IMEXLMMModeBound){bound.center, bound.shift, factor * bound.lo, factor * bound.hi, factor * bound.im};
+}
+
+/* The box grows no faster than the step */
+static PetscBool IsMild(PetscInt order, IMEXLMMModeBound bound, PetscReal factor)
+{
+  const IMEXLMMModeBound wider = Scaled(bound, MILD_MARGIN * factor);
+
+  return IMEXLMMStepIsStable(order, 1, 1, 1, &wider, STEP_GROWTH);
+}
+
+/* For a request that leaves both parameters free. Unless G is `mild`, the candidate is a rough one or none. */
+PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
+{
+  const ChoiceRequest *request = &pencil->chooser->request;
+  const PetscReal      margin  = END_MARGIN * (PetscReal)(1 + PetscMin(pencil->chooser->now.withdrawn, 2));
+  IMEXLMMModeBound     bounds[2];
+  PetscReal            factor = 1, width;
+  PetscBool            ok;
+
+  PetscFunctionBegin;
+  *mild = PETSC_FALSE;
+  PetscCall(SketchBound(pencil, SharpShift(request->order), 1, FIRST_STEPS, &bounds[0], &ok));
+  if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+  *mild = IsMild(request->order, bounds[0], 1);
+  if (*mild) {
+    while (factor < MOST_COVERED && IsMild(request->order, bounds[0], 2 * factor)) factor *= 2;
+    choice->parameters.delta = choice->parameters.sigma = 1;
+    choice->guarantee                                   = TSIMEXLMM_GUARANTEE_STEP;
+    choice->covered                                     = factor * pencil->moment->step;
+    PetscCall(PetscStrncpy(choice->note, "G is not stiff at this step", sizeof(choice->note)));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(SketchBound(pencil, SLOW_SHIFT, PetscMax(1 - (bounds[0].lo + bounds[0].hi) / 2, 0.1), SECOND_STEPS, &bounds[1], &ok));
+  if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
+  width     = bounds[1].hi - bounds[1].lo;
+  bounds[0] = Scaled(bounds[0], MILD_MARGIN);
+  bounds[1].lo -= margin * width, bounds[1].hi += margin * width / 2, bounds[1].im *= MILD_MARGIN;
+  choice->covered = pencil->moment->step;
+  if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, &choice->parameters.delta, &choice->parameters.sigma))
+    choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

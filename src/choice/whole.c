@@ -1,0 +1,101 @@
+/* When the Jacobian of the whole equation takes the place of the application's split. */
+#include "choiceimpl.h"
+
+/* The delta below which it does. The error goes like delta^-r, and under error control so does the work. */
+#define UNDER_CONTROL 0.5
+#define AT_FIXED_STEP 0.15               /* and beside a direct solver, which the Jacobian would turn into a preconditioner */
+#define LAST_RESORT   0.03               /* where the user has given bounds, and so has a split that is meant for this method */
+#define WIDE_EDGE     KNOB("WIDE", 0.15) /* the drift that the diagram holds while the Jacobian changes fast. More needs fewer Jacobians, but more steps. */
+
+/* Whether the user has left it all to the library */
+PetscBool ChoiceIsFree(const Chooser *chooser)
+{
+  const ChoiceRequest *request = &chooser->request;
+
+  return (PetscBool)(request->stability == TSIMEXLMM_STABILITY_AUTO && request->delta == PETSC_DECIDE && request->sigma == PETSC_DECIDE);
+}
+
+/* Whether the treatment of the split no longer fits the settings */
+PetscBool ChoiceIsOutdated(const Chooser *chooser, PetscBool controlled)
+{
+  const SplitTreatment treatment = SplitGetTraits(chooser->split).treatment;
+
+  return (PetscBool)(treatment != SPLIT_AS_GIVEN && (!ChoiceIsFree(chooser) || (treatment == SPLIT_FROZEN && !controlled)));
+}
+
+PetscErrorCode WholeIsAllowed(const Chooser *chooser, PetscBool *allowed)
+{
+  PetscFunctionBegin;
+  PetscCall(SplitAllows(chooser->split, SPLIT_CONVERGED, allowed));
+  *allowed = (PetscBool)(*allowed && ChoiceIsFree(chooser));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Threshold(const Chooser *chooser, const Moment *moment)
+{
+  const PetscBool direct = SplitGetTraits(chooser->split).direct;
+
+  if (chooser->now.parameters.sweeps > 1 || (ChoiceUsesBounds(chooser) && (direct || !moment->controlled))) return LAST_RESORT;
+  return moment->controlled && !direct ? UNDER_CONTROL : AT_FIXED_STEP;
+}
+
+/* The parameters that go with the treatment. A frozen Jacobian needs no sigma, and a delta only for as far as it drifts. */
+void WholeFollow(Chooser *chooser)
+{
+  const SplitTraits traits = SplitGetTraits(chooser->split);
+  const PetscReal   wide   = 2 - 2 * PetscPowReal(1 + 1 / WIDE_EDGE, -1 / (PetscReal)chooser->request.order);
+  Choice           *now    = &chooser->now;
+
+  now->parameters = (IMEXLMMParameters){traits.drifting ? PetscMin(wide, 1) : 1, 1, 1, 0, 1};
+  now->guarantee  = traits.treatment == SPLIT_FROZEN ? TSIMEXLMM_GUARANTEE_JACOBIAN : TSIMEXLMM_GUARANTEE_IMPLICIT;
+  now->covered    = PETSC_MAX_REAL;
+  now->dmin = now->dmax = now->newmin = now->newmax = 0;
+}
+
+/* A new start must follow. Without an estimate of the error, every solve has to converge. */
+PetscErrorCode WholeTake(Chooser *chooser, const Moment *moment, PetscBool stiff)
+{
+  PetscBool frozen;
+
+  PetscFunctionBegin;
+  PetscCall(SplitAllows(chooser->split, SPLIT_FROZEN, &frozen));
+  PetscCall(SplitTreat(chooser->split, frozen && moment->controlled ? SPLIT_FROZEN : SPLIT_CONVERGED, stiff));
+  WholeFollow(chooser);
+  chooser->now.established = moment->time;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under error control it is the default, unless the user has prepared the split for its analysis. Its drift then shows what
+   an analysis would. */
+PetscErrorCode WholeFromTheStart(Chooser *chooser, const Moment *moment)
+{
+  const ChoiceRequest *request = &chooser->request;
+  const SplitTraits    traits  = SplitGetTraits(chooser->split);
+  PetscBool            allowed;
+
+  PetscFunctionBegin;
+  if (!moment->controlled || !moment->start || !ChoiceIsFree(chooser) || traits.treatment != SPLIT_AS_GIVEN || traits.direct)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (traits.hasexplicit && (ChoiceUsesBounds(chooser) || request->diagram || request->maxsweeps > 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitAllows(chooser->split, SPLIT_FROZEN, &allowed));
+  if (allowed) PetscCall(WholeTake(chooser, moment, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Takes it if the parameters now in use are none, or poor */
+PetscErrorCode ChoiceReview(Chooser *chooser, const Moment *moment)
+{
+  const Choice *now = &chooser->now;
+  PetscBool     allowed;
+
+  PetscFunctionBegin;
+  if (!SplitGetTraits(chooser->split).hasexplicit || (now->guarantee != TSIMEXLMM_GUARANTEE_NONE && now->parameters.delta >= Threshold(chooser, moment)))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WholeIsAllowed(chooser, &allowed));
+  if (!allowed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (now->guarantee == TSIMEXLMM_GUARANTEE_NONE)
+    PetscCall(PetscStrncpy(chooser->note, "G is stiff, and no good delta was found for the application's split", sizeof(chooser->note)));
+  else PetscCall(PetscSNPrintf(chooser->note, sizeof(chooser->note), "the application's split would need delta = %.2g", (double)now->parameters.delta));
+  PetscCall(WholeTake(chooser, moment, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,421 @@
+/* Linear solves with the Jacobian at an earlier state, through the application's KSP. The operator always has the shift of the
+   present substep; only its dependence on the state, and the preconditioner, lag. All of it needs the SNES borrowed and posed. */
+#include "splitimpl.h"
+
+#define RENEWAL        15  /* the price of a new Jacobian and preconditioner, in Krylov iterations. Waiting until as much is wasted at most doubles the cost. */
+#define STEADY         2   /* the waste put down to a substep whose shift has settled elsewhere, as a new one would then last */
+#define FARTHEST_SHIFT 100 /* beyond this ratio the preconditioner says too little for its norm to be trusted */
+#define SAME_SHIFT     1e-8
+#define MASS_STEP      1e-2 /* of shift times the size of u */
+#define DIAGONAL       1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
+#define KSP_RTOL       1e-5 /* PETSc's default */
+#define MOST_OUTER     200
+
+static PetscErrorCode MatMult_Shifted(Mat S, Vec X, Vec Y)
+{
+  Split   split;
+  Lagged *lagged;
+  Vec     W;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(S, &split));
+  lagged = &split->lagged;
+  PetscCall(MatMult(lagged->A, X, Y));
+  if (!lagged->M && !lagged->diagonal) PetscCall(VecAXPY(Y, lagged->offset, X));
+  else {
+    PetscCall(ScratchGet(split->equation.scratch, &W));
+    PetscCall(lagged->M ? MatMult(lagged->M, X, W) : VecPointwiseMult(W, lagged->diagonal, X));
+    PetscCall(VecAXPY(Y, lagged->offset, W));
+    PetscCall(ScratchRestore(split->equation.scratch, &W));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y = dF/du' X, by a difference from F at V */
+static PetscErrorCode MassTimes(Split split, Vec V, Vec F, PetscReal size, Vec X, Vec Y)
+{
+  Equation *eq = &split->equation;
+  Vec       W;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &W));
+  PetscCall(VecWAXPY(W, size, X, V));
+  PetscCall(EquationF(eq, split->newton.time, split->lagged.state, W, Y));
+  PetscCall(VecAXPY(Y, -1, F));
+  PetscCall(VecScale(Y, 1 / size));
+  PetscCall(ScratchRestore(eq->scratch, &W));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the mass matrix as a vector if it is diagonal, and tells whether it is */
+static PetscErrorCode FindDiagonal(Split split, PetscReal size, PetscBool *diagonal)
+{
+  Lagged   *lagged = &split->lagged;
+  Equation *eq     = &split->equation;
+  Vec       v[4];
+  PetscReal all, off, rest;
+
+  PetscFunctionBegin;
+  size *= MASS_STEP * split->newton.shift;
+  for (PetscInt i = 0; i < 4; i++) PetscCall(ScratchGet(eq->scratch, &v[i]));
+  if (!lagged->diagonal) PetscCall(VecDuplicate(lagged->state, &lagged->diagonal));
+  PetscCall(VecWAXPY(v[0], split->newton.shift, lagged->state, lagged->V0));
+  PetscCall(EquationF(eq, split->newton.time, lagged->state, v[0], v[1]));
+  PetscCall(VecSet(v[2], 1));
+  PetscCall(MassTimes(split, v[0], v[1], size, v[2], lagged->diagonal));
+  PetscCall(VecAXPY(v[2], -1, lagged->diagonal));
+  PetscCall(VecNorm(v[2], NORM_INFINITY, &rest));
+  PetscCall(VectorSetNoise(v[2], 0));
+  PetscCall(MassTimes(split, v[0], v[1], size, v[2], v[3]));
+  PetscCall(VecNorm(v[3], NORM_2, &all));
+  PetscCall(VecPointwiseMult(v[2], lagged->diagonal, v[2]));
+  PetscCall(VecAXPY(v[3], -1, v[2]));
+  PetscCall(VecNorm(v[3], NORM_2, &off));
+  for (PetscInt i = 0; i < 4; i++) PetscCall(ScratchRestore(eq->scratch, &v[i]));
+  *diagonal = (PetscBool)(off <= DIAGONAL * all);
+  if (!*diagonal || rest <= DIAGONAL) PetscCall(VecDestroy(&lagged->diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The application's Jacobian may rest on what its residual has computed, and differences start from that residual */
+static PetscErrorCode Evaluate(Split split)
+{
+  SNES           snes    = split->equation.ts->snes;
+  const PetscInt lags[2] = {snes->lagjacobian, snes->lagpreconditioner};
+
+  PetscFunctionBegin;
+  split->newton.jacobianshift = 0;
+  snes->lagjacobian = snes->lagpreconditioner = 1;
+  PetscCall(SNESComputeFunction(snes, split->lagged.state, snes->vec_func));
+  PetscCall(SNESComputeJacobian(snes, split->lagged.state, snes->jacobian, snes->jacobian_pre));
+  snes->lagjacobian = lags[0], snes->lagpreconditioner = lags[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Evaluates the Jacobian, and before it one for twice the shift at the same u'. Their difference is the mass matrix. */
+static PetscErrorCode EvaluateWithMass(Split split)
+{
+  Newton         *newton = &split->newton;
+  Lagged         *lagged = &split->lagged;
+  SNES            snes   = split->equation.ts->snes;
+  const PetscReal shift  = newton->shift;
+
+  PetscFunctionBegin;
+  newton->shift = 2 * shift;
+  PetscCall(VecAXPY(newton->V0, -shift, lagged->state));
+  PetscCall(Evaluate(split));
+  PetscCall(MatDuplicate(snes->jacobian, MAT_COPY_VALUES, &lagged->M));
+  newton->shift = shift;
+  PetscCall(VecCopy(lagged->V0, newton->V0));
+  PetscCall(Evaluate(split));
+  PetscCall(MatAXPY(lagged->M, -1, snes->jacobian, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(MatScale(lagged->M, 1 / shift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multigrid takes a matrix that it finds on its finest level for one that the user has put there */
+static PetscErrorCode SetUpPreconditioner(KSP ksp, Mat A, Mat P)
+{
+  PC        pc;
+  PetscInt  levels = 0;
+  PetscBool multigrid, set;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCMG, &multigrid));
+  PetscCall(KSPGetOperatorsSet(ksp, NULL, &set));
+  if (multigrid && set) PetscCall(PCMGGetLevels(pc, &levels));
+  if (levels > 1) {
+    KSP smoother;
+    Mat before[2] = {NULL, NULL};
+
+    PetscCall(PCMGGetSmoother(pc, levels - 1, &smoother));
+    PetscCall(KSPGetOperatorsSet(smoother, NULL, &set));
+    if (set) PetscCall(KSPGetOperators(smoother, NULL, &before[0]));
+    PetscCall(KSPGetOperators(ksp, NULL, &before[1]));
+    if (before[0] == before[1] && before[0] != P) {
+      PetscCall(KSPSetOperators(smoother, A, P));
+      PetscCall(PCMGSetResidual(pc, levels - 1, NULL, A));
+    }
+  }
+  PetscCall(KSPSetOperators(ksp, A, P));
+  PetscCall(PCSetUp(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What rounding leaves of the residual */
+static PetscErrorCode FindRounding(Split split, PetscReal size)
+{
+  Lagged *lagged = &split->lagged;
+  Vec     X, Y;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(split->equation.scratch, &X));
+  PetscCall(ScratchGet(split->equation.scratch, &Y));
+  PetscCall(VectorSetNoise(X, 0));
+  PetscCall(VecPointwiseMult(X, lagged->state, X));
+  PetscCall(MatMult(lagged->A, X, Y));
+  PetscCall(VecNorm(Y, NORM_2, &lagged->rounding));
+  lagged->rounding *= PETSC_MACHINE_EPSILON / size;
+  PetscCall(ScratchRestore(split->equation.scratch, &Y));
+  PetscCall(ScratchRestore(split->equation.scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The operators, for the stage that is posed at lagged->state */
+static PetscErrorCode FormPosed(Split split)
+{
+  Lagged   *lagged = &split->lagged;
+  SNES      snes   = split->equation.ts->snes;
+  Mat       A = snes->jacobian, P = snes->jacobian_pre;
+  PetscReal size;
+  PetscBool diagonal = PETSC_TRUE, stored, none;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(lagged->state, NORM_INFINITY, &size));
+  size = size > 0 ? size : 1;
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &lagged->free));
+  PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &none));
+  PetscCall(MatHasOperation(A, MATOP_GET_ROW, &stored));
+  if (split->equation.hasF && !lagged->free) PetscCall(FindDiagonal(split, size, &diagonal));
+  if (!diagonal && !stored) lagged->free = PETSC_TRUE;
+  if (lagged->free) PetscCall(SourceProvideFree(split));
+  PetscCall(MatDestroy(&lagged->M));
+  PetscCall(diagonal || lagged->free ? Evaluate(split) : EvaluateWithMass(split));
+  lagged->P = none ? split->source.free : P;
+  lagged->A = lagged->free ? lagged->P : A;
+  if (!none) PetscCall(SetUpPreconditioner(snes->ksp, lagged->A, P));
+  if (!none) PetscCall(FindRounding(split, size));
+  PetscCall(PetscObjectStateGet((PetscObject)lagged->A, &lagged->states[0]));
+  PetscCall(PetscObjectStateGet((PetscObject)lagged->P, &lagged->states[1]));
+  PetscCall(PetscOptionsHasName(((PetscObject)snes->ksp)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_rtol", &lagged->typed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Forms the operators from nothing but what a checkpoint keeps, so that a resumed run gets the same */
+static PetscErrorCode FormFromMemory(Split split)
+{
+  Lagged         *lagged = &split->lagged;
+  Newton         *newton = &split->newton;
+  SNES            snes   = split->equation.ts->snes;
+  const PetscReal time = newton->time, shift = newton->shift;
+  Vec             V0, U = snes->vec_sol, rhs = newton->rhs;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(split->equation.scratch, &V0));
+  PetscCall(VecCopy(newton->V0, V0));
+  PetscCall(VecCopy(lagged->V0, newton->V0));
+  newton->time = lagged->memory.time, newton->shift = lagged->memory.shift, newton->rhs = NULL;
+  PetscCall(SNESSetSolution(snes, lagged->state));
+  PetscCall(FormPosed(split));
+  PetscCall(SNESSetSolution(snes, U));
+  newton->time = time, newton->shift = shift, newton->rhs = rhs;
+  PetscCall(VecCopy(V0, newton->V0));
+  PetscCall(ScratchRestore(split->equation.scratch, &V0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the matrices are no longer as they were formed, be it through the SNES or the application */
+static PetscErrorCode IsOverwritten(Split split, PetscBool *overwritten)
+{
+  const Lagged    *lagged = &split->lagged;
+  SNES             snes   = split->equation.ts->snes;
+  PetscObjectState states[2];
+
+  PetscFunctionBegin;
+  *overwritten = PETSC_FALSE;
+  if (!lagged->P || lagged->P == split->source.free) PetscFunctionReturn(PETSC_SUCCESS);
+  *overwritten = (PetscBool)(lagged->P != snes->jacobian_pre || (!lagged->free && lagged->A != snes->jacobian));
+  if (*overwritten) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)lagged->A, &states[0]));
+  PetscCall(PetscObjectStateGet((PetscObject)lagged->P, &states[1]));
+  *overwritten = (PetscBool)(states[0] != lagged->states[0] || states[1] != lagged->states[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Renew(Split split, Vec U)
+{
+  Lagged    *lagged = &split->lagged;
+  LagMemory *memory = &lagged->memory;
+
+  PetscFunctionBegin;
+  if (!lagged->state) PetscCall(VecDuplicate(U, &lagged->state));
+  if (!lagged->V0) PetscCall(VecDuplicate(U, &lagged->V0));
+  PetscCall(VecCopy(U, lagged->state));
+  PetscCall(VecCopy(split->newton.V0, lagged->V0));
+  memory->time  = split->newton.time;
+  memory->shift = split->newton.shift;
+  memory->stale = PETSC_FALSE;
+  memory->age = memory->waste = memory->cheapest = 0;
+  memory->count++;
+  lagged->A = lagged->P = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Readies the operator for solves about U, whose residual is R, or unknown if NULL; both have to stay as they are for as long as it is used */
+PetscErrorCode LaggedPrepare(Split split, Vec U, Vec R)
+{
+  Lagged         *lagged = &split->lagged;
+  LagMemory      *memory = &lagged->memory;
+  const PetscReal shift  = split->newton.shift;
+  PetscBool       overwritten;
+
+  PetscFunctionBegin;
+  if (split->own->direct) {
+    lagged->free = PETSC_TRUE;
+    PetscCall(SourceProvideFree(split));
+  } else {
+    PetscCall(IsOverwritten(split, &overwritten));
+    if (memory->stale || overwritten || shift > FARTHEST_SHIFT * memory->shift || memory->shift > FARTHEST_SHIFT * shift) PetscCall(Renew(split, U));
+    if (!lagged->P) PetscCall(FormFromMemory(split));
+    lagged->offset = PetscAbsReal(shift - memory->shift) > SAME_SHIFT * shift ? shift - memory->shift : 0;
+  }
+  if (!lagged->free) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatMFFDSetBase(split->source.free, U, R));
+  PetscCall(MatAssemblyBegin(split->source.free, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(split->source.free, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A DAE may have a null space at every shift, such as that of a pressure */
+static PetscErrorCode GetOperator(Split split, Mat *S)
+{
+  Lagged      *lagged = &split->lagged;
+  MatNullSpace nullspace;
+
+  PetscFunctionBegin;
+  if (!lagged->free && lagged->offset != 0 && !lagged->shifted) PetscCall(VectorCreateShell(lagged->state, split, MatMult_Shifted, &lagged->shifted));
+  *S = lagged->free ? split->source.free : lagged->offset != 0 ? lagged->shifted : lagged->A;
+  if (!lagged->A || *S == lagged->A) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetNullSpace(lagged->A, &nullspace));
+  PetscCall(MatSetNullSpace(*S, nullspace));
+  PetscCall(MatGetTransposeNullSpace(lagged->A, &nullspace));
+  PetscCall(MatSetTransposeNullSpace(*S, nullspace));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LaggedApply(Split split, Vec X, Vec Y)
+{
+  Mat S = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(GetOperator(split, &S));
+  PetscCall(MatMult(S, X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_Direct(PC pc, Vec B, Vec X)
+{
+  Split split;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &split));
+  PetscCall(EquationSolve(&split->equation, split->newton.time, split->newton.shift, B, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The application's KSP; or GMRES around its preconditioner, where that KSP would not iterate, or counts on a symmetry that G may lack */
+static PetscErrorCode ChooseKSP(Split split, PetscBool exact, KSP *ksp)
+{
+  Lagged   *lagged  = &split->lagged;
+  SNES      snes    = split->equation.ts->snes;
+  PetscBool preonly = PETSC_TRUE, symmetric = PETSC_FALSE;
+  PC        pc;
+
+  PetscFunctionBegin;
+  if (!split->own->direct) {
+    *ksp = snes->ksp;
+    PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &preonly));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)*ksp, &symmetric, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, KSPCHEBYSHEV, ""));
+    if (!(preonly && !exact) && !(symmetric && split->source.type != SOURCE_APPLICATION)) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (!lagged->outer) {
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)snes), &lagged->outer));
+    PetscCall(KSPSetType(lagged->outer, KSPGMRES));
+    PetscCall(KSPSetTolerances(lagged->outer, KSP_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, MOST_OUTER));
+    PetscCall(KSPGetPC(lagged->outer, &pc));
+    PetscCall(PCSetType(pc, PCSHELL));
+    PetscCall(PCShellSetContext(pc, split));
+    PetscCall(PCShellSetApply(pc, PCApply_Direct));
+  }
+  if (!split->own->direct) {
+    PetscCall(KSPGetPC(*ksp, &pc));
+    PetscCall(KSPSetPC(lagged->outer, pc));
+  }
+  *ksp = lagged->outer;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* S X = B. If the tolerance is positive, it replaces PETSc's default, and no iteration of the caller's follows. */
+PetscErrorCode LaggedSolve(Split split, PetscReal tolerance, Vec B, Vec X, PetscInt *iterations, PetscBool *solved)
+{
+  Lagged            *lagged = &split->lagged;
+  TS                 ts     = split->equation.ts;
+  KSP                ksp    = NULL;
+  KSPConvergedReason reason;
+  Mat                S = NULL;
+  PetscReal          rtol, atol, dtol;
+  PetscInt           most, taken;
+  PetscBool          loosened;
+
+  PetscFunctionBegin;
+  PetscCall(GetOperator(split, &S));
+  PetscCall(ChooseKSP(split, (PetscBool)(tolerance <= 0 && S == lagged->A), &ksp));
+  PetscCall(KSPSetOperators(ksp, S, lagged->P ? lagged->P : S));
+  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &most));
+  loosened = (PetscBool)(tolerance > 0 && rtol == KSP_RTOL && (!lagged->typed || ksp == lagged->outer));
+  if (loosened) PetscCall(KSPSetTolerances(ksp, tolerance, atol, dtol, most));
+  PetscCall(VecZeroEntries(X));
+  PetscCall(KSPSolve(ksp, B, X));
+  if (loosened) PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, most));
+  if (lagged->A) PetscCall(KSPSetOperators(ksp, lagged->A, lagged->P));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(KSPGetIterationNumber(ksp, &taken));
+  *solved = (PetscBool)(reason > 0);
+  *iterations += taken;
+  ts->ksp_its += taken;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Counts a substep that took this many Krylov iterations, or their like, in this many solves. Counts, unlike clocks, let a run repeat. */
+void LaggedCharge(Split split, PetscInt work, PetscInt solves)
+{
+  const Lagged *lagged = &split->lagged;
+  LagMemory    *memory = &split->lagged.memory;
+
+  if (!memory->age++ || work < memory->cheapest) memory->cheapest = work;
+  if (solves > 1 || lagged->offset != 0 || lagged->free) memory->waste += work - memory->cheapest; /* otherwise a new one would be the same */
+  if (lagged->offset != 0 && PetscAbsReal(split->newton.shift - memory->latest) <= SAME_SHIFT * memory->latest) memory->waste += STEADY;
+  memory->latest = split->newton.shift;
+  if (memory->waste > RENEWAL) memory->stale = PETSC_TRUE;
+}
+
+/* Leaves in the SNES what a solve of its own would */
+PetscErrorCode LaggedReport(Split split, PetscInt iterations, PetscReal norm, SNESConvergedReason reason)
+{
+  TS ts = split->equation.ts;
+
+  PetscFunctionBegin;
+  ts->snes->iter   = iterations;
+  ts->snes->norm   = norm;
+  ts->snes->reason = reason;
+  ts->snes->nfuncs = 0;
+  ts->snes_its += iterations;
+  PetscCall(SNESConvergedReasonViewFromOptions(ts->snes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LaggedReset(Split split)
+{
+  Lagged *lagged = &split->lagged;
+
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&lagged->state));
+  PetscCall(VecDestroy(&lagged->V0));
+  PetscCall(VecDestroy(&lagged->diagonal));
+  PetscCall(MatDestroy(&lagged->M));
+  PetscCall(MatDestroy(&lagged->shifted));
+  PetscCall(KSPDestroy(&lagged->outer));
+  *lagged = (Lagged){.memory.count = lagged->memory.count};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
