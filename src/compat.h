@@ -16,7 +16,6 @@
   #error "imexlmm needs double precision or more, as its differences and margins assume 16 digits: configure PETSc --with-precision=double"
 #endif
 
-#define KNOB(name, value) (getenv(name) ? atof(getenv(name)) : (value))
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer PetscValidPointer
 #endif

@@ -51,9 +51,10 @@ static PetscErrorCode Distrust(Chooser *chooser, const Moment *moment)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool Differ(const IMEXLMMParameters *before, const IMEXLMMParameters *after)
+/* Whether the new parameters are the more cautious ones. Otherwise the old ones were not to blame, even if they are replaced. */
+static PetscBool IsSafer(const IMEXLMMParameters *before, const IMEXLMMParameters *after)
 {
-  return (PetscBool)(after->delta < (1 - SAME_PARAMETER) * before->delta || PetscAbsReal(after->sigma / before->sigma - 1) > SAME_PARAMETER);
+  return (PetscBool)(after->delta < (1 - SAME_PARAMETER) * before->delta || after->sigma > (1 + SAME_PARAMETER) * before->sigma);
 }
 
 /* *mended tells whether they were. The treatment of the split may have changed then. */
@@ -67,13 +68,13 @@ PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *me
   now->alarm = *mended = PETSC_FALSE;
   if (!SplitGetTraits(chooser->split).hasexplicit) PetscFunctionReturn(PETSC_SUCCESS);
   if (ChoiceUsesCallback(chooser)) PetscCall(AskBounds(chooser, moment));
-  *mended = (PetscBool)(Differ(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
+  *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
   if (!*mended) {
     if (now->dmax > 0) PetscCall(RangeIsContradicted(chooser, moment, &suspect));
     if (suspect && ChoiceUsesBounds(chooser)) PetscCall(Distrust(chooser, moment));
     if (suspect) PetscCall(ChoiceMake(chooser, moment));
     if (suspect) PetscCall(RetuneFromBounds(chooser, moment));
-    *mended = (PetscBool)(Differ(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
+    *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
   }
   if (SplitGetTraits(chooser->split).hasexplicit) now->established = moment->time;
   if (!*mended) PetscFunctionReturn(PETSC_SUCCESS);

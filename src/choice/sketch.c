@@ -6,6 +6,7 @@
 #define SECOND_STEPS 6    /* and for both ends of a range, if they are within a factor of 10 or so */
 #define MILD_MARGIN  1.3  /* on the first box */
 #define END_MARGIN   0.06 /* of its width, at each end of the second */
+#define TREND        0.15 /* more on the stiff side, for each guarantee that has been withdrawn */
 #define SLOW_SHIFT   0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
 #define MOST_COVERED 1024 /* steps up to this many times longer are vouched for, if G is that mild */
 
@@ -106,7 +107,7 @@ static PetscBool IsMild(PetscInt order, IMEXLMMModeBound bound, PetscReal factor
 PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
 {
   const ChoiceRequest *request = &pencil->chooser->request;
-  const PetscReal      margin  = END_MARGIN * (PetscReal)(1 + PetscMin(pencil->chooser->now.withdrawn, 2));
+  const PetscReal      trend   = TREND * (PetscReal)PetscMin(pencil->chooser->now.withdrawn, 2);
   IMEXLMMModeBound     bounds[2];
   PetscReal            factor = 1, width;
   PetscBool            ok;
@@ -126,10 +127,18 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
   }
   PetscCall(SketchBound(pencil, SLOW_SHIFT, PetscMax(1 - (bounds[0].lo + bounds[0].hi) / 2, 0.1), SECOND_STEPS, &bounds[1], &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
-  width     = bounds[1].hi - bounds[1].lo;
-  bounds[0] = Scaled(bounds[0], MILD_MARGIN);
-  bounds[1].lo -= margin * width, bounds[1].hi += margin * width / 2, bounds[1].im *= MILD_MARGIN;
   choice->covered = pencil->moment->step;
+  if (!pencil->chooser->now.withdrawn && IMEXLMMStepIsStable(request->order, 1, 1, 2, bounds, STEP_GROWTH)) { /* worth a try, as it is the most accurate */
+    choice->parameters.delta = choice->parameters.sigma = 1;
+    choice->guarantee                                   = TSIMEXLMM_GUARANTEE_STEP;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  width     = bounds[1].hi - bounds[1].lo;
+  bounds[0] = Scaled(bounds[0], MILD_MARGIN + trend);
+  bounds[0].im /= MILD_MARGIN;
+  bounds[1].lo -= END_MARGIN * width + trend * (bounds[1].center - bounds[1].lo);
+  bounds[1].hi += END_MARGIN * width / 2;
+  bounds[1].im *= 1 + END_MARGIN + trend;
   if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, &choice->parameters.delta, &choice->parameters.sigma))
     choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
   PetscFunctionReturn(PETSC_SUCCESS);

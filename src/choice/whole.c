@@ -2,10 +2,10 @@
 #include "choiceimpl.h"
 
 /* The delta below which it does. The error goes like delta^-r, and under error control so does the work. */
-#define UNDER_CONTROL 0.5
-#define AT_FIXED_STEP 0.15               /* and beside a direct solver, which the Jacobian would turn into a preconditioner */
-#define LAST_RESORT   0.03               /* where the user has given bounds, and so has a split that is meant for this method */
-#define WIDE_EDGE     KNOB("WIDE", 0.15) /* the drift that the diagram holds while the Jacobian changes fast. More needs fewer Jacobians, but more steps. */
+#define BESIDE_FROZEN    0.5  /* where a substep would still be one evaluation and one solve */
+#define BESIDE_ITERATION 0.15 /* and where it would be several */
+#define LAST_RESORT      0.03 /* where the user has given bounds, and so has a split that is meant for this method */
+#define WIDE_EDGE        0.1  /* the drift that the diagram holds while the Jacobian changes fast. More needs fewer Jacobians, but more steps. */
 
 /* Whether the user has left it all to the library */
 PetscBool ChoiceIsFree(const Chooser *chooser)
@@ -31,12 +31,12 @@ PetscErrorCode WholeIsAllowed(const Chooser *chooser, PetscBool *allowed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Threshold(const Chooser *chooser, const Moment *moment)
+static PetscReal Threshold(const Chooser *chooser, PetscBool frozen)
 {
-  const PetscBool direct = SplitGetTraits(chooser->split).direct;
+  const PetscBool cheap = (PetscBool)(frozen && !SplitGetTraits(chooser->split).direct);
 
-  if (chooser->now.parameters.sweeps > 1 || (ChoiceUsesBounds(chooser) && (direct || !moment->controlled))) return LAST_RESORT;
-  return moment->controlled && !direct ? UNDER_CONTROL : AT_FIXED_STEP;
+  if (chooser->now.parameters.sweeps > 1 || (ChoiceUsesBounds(chooser) && !cheap)) return LAST_RESORT;
+  return cheap ? BESIDE_FROZEN : BESIDE_ITERATION;
 }
 
 /* The parameters that go with the treatment. A frozen Jacobian needs no sigma, and a delta only for as far as it drifts. */
@@ -89,7 +89,9 @@ PetscErrorCode ChoiceReview(Chooser *chooser, const Moment *moment)
   PetscBool     allowed;
 
   PetscFunctionBegin;
-  if (!SplitGetTraits(chooser->split).hasexplicit || (now->guarantee != TSIMEXLMM_GUARANTEE_NONE && now->parameters.delta >= Threshold(chooser, moment)))
+  if (!SplitGetTraits(chooser->split).hasexplicit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitAllows(chooser->split, SPLIT_FROZEN, &allowed));
+  if (now->guarantee != TSIMEXLMM_GUARANTEE_NONE && now->parameters.delta >= Threshold(chooser, (PetscBool)(allowed && moment->controlled)))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WholeIsAllowed(chooser, &allowed));
   if (!allowed) PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,21 +2,20 @@
    scheme with a long memory can follow. The constants were found by experiment. */
 #include "pace.h"
 
-#define TARGET      0.06           /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
-#define GAIN        0.7            /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
-#define FIRST_STEP  0.7            /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
-#define FIRST_ERROR 1.5            /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
-#define INHERITED   10             /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
-#define SHRINKING   0.9            /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
-#define AMPLE_STEP  KNOB("AS", 3)  /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
-#define AMPLE_ROOM  KNOB("AR", 30) /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
-#define TOO_ROUGH \
-  KNOB("TR", .7) /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
-#define SMOOTH_ENOUGH KNOB("SE", .45) /* and it rises only below this. Nearer the above makes it flicker. */
-#define SPLITTING     50              /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
-#define LANDING_STEPS 12              /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
-#define JUMP          100             /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
-#define FADING        0.7             /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
+#define TARGET        0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
+#define GAIN          0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
+#define FIRST_STEP    0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
+#define FIRST_ERROR   1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
+#define INHERITED     10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
+#define SHRINKING     0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
+#define AMPLE_STEP    1.5  /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
+#define AMPLE_ROOM    5    /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
+#define TOO_ROUGH     0.6  /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
+#define SMOOTH_ENOUGH 0.4  /* and it rises only below this. Nearer the above makes it flicker. */
+#define SPLITTING     50   /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
+#define LANDING_STEPS 12   /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define JUMP          100  /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
+#define FADING        0.7  /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {

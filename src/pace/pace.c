@@ -28,7 +28,7 @@ static PetscReal Growth(const Pace *pace, PetscInt order, PetscBool controlled)
 {
   static const PetscReal fixed[] = {1, 0.5, 0.25, 0.15, 0.1}, watched[] = {4, 1.5, 0.4, 0.22, 0.1}, swept[] = {4, 1.5, 0.4, 0.22, 0.17};
 
-  if (controlled) return pace->scheme.swept ? swept[order - 1] : watched[order - 1] * (order > 2 ? KNOB("GR", 1) : 1);
+  if (controlled) return pace->scheme.swept ? swept[order - 1] : watched[order - 1];
   return fixed[order - 1] * PetscClipInterval(3 * pace->scheme.gain, 0.5, 1);
 }
 

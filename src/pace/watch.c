@@ -37,7 +37,7 @@ PetscBool WatchIsGrowing(Pace *pace, const WatchSizes *sizes, PetscBool followed
   Watch          *watch = &pace->watch;
   const PetscReal delta = PaceDelta(pace, pace->order), fading = PetscPowReal(FADING, delta);
   const PetscReal factor = PetscPowRealInt(ALARM, 1 + PetscMin(watch->alarms + (followed ? 2 : 0), MOST_PATIENT));
-  const PetscBool anew   = (PetscBool)(watch->order != pace->order || pace->substeps < 3);
+  const PetscBool anew   = (PetscBool)(watch->order != pace->order || pace->substeps < 3 || pace->atorder < pace->order);
 
   if (!anew) watch->lowest *= PetscPowRealInt(pace->nominal[0] / watch->step, pace->order + 1);
   watch->peak       = PetscMax(watch->peak, sizes->size);

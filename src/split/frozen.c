@@ -2,29 +2,38 @@
    is evaluated at the extrapolated state, so the history needs no Q. docs/method.md derives this. */
 #include "splitimpl.h"
 
-#define THETA        split->lagged.memory.drifting
-#define SHORT_LIFE   KNOB("SHORT", 10)
-#define LONG_LIFE    KNOB("LONG", 40)
-#define EDGE         KNOB("EDGE", 2)
-#define LOOSE        KNOB("LOOSE", 1)
-#define LONGEST_WAIT 12
-#define JUMP         4
-#define FADING       0.8
-#define CREEP        10
-#define COASTING     0.3
-#define ROUGH_SOLVE  0.2
-#define NEGLIGIBLE   1e-4
-#define SMALL_PROBE  1e-2
+/* The drift is the error of the Jacobian along the substep, after a solve with it: an estimate of the mu that matters. Its limit
+   is a multiple of the edge of the diagram for the stiffest modes, and the next three are shares of that limit. */
+#define LIMIT        2   /* the solution's own modes are less stiff. Higher saves Jacobians, until rough modes grow and the step falls. */
+#define NEARLY       0.8 /* so near, it is renewed at the next substep */
+#define INEXACT      0.5 /* a new one that is so far off is not the derivative, and a better source is tried */
+#define EXACT        0.1 /* one that is so near need not be checked when it is renewed */
+#define SHORT_LIFE   10  /* substeps. Jacobians that last fewer get a wider diagram, at the price of a larger error. */
+#define LONG_LIFE    40  /* and one that lasts so many gives it up */
+#define LONGEST_WAIT 12  /* substeps between measurements, each of which costs as much as a substep */
+#define FIRST_WAIT   3
+#define JUMP         4    /* a residual this many times the recent ones calls for a measurement at once */
+#define FADING       0.8  /* of those in a substep */
+#define CREEP        10   /* and so does one that has grown this much since the last */
+#define COASTING     0.3  /* of the residual may be left. A Jacobian that has become too large hides in the drift, but not here. */
+#define SMALL_PROBE  1e-2 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
+#define ROUNDING     100  /* times the rounding of the residual is no drift */
+
+/* A linear solve that is off by a share of the correction acts as a drift of that size */
+#define LOOSEST     0.1
+#define TIGHTEST    1e-4
+#define FEW         3   /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
+#define ROUGH_SOLVE 0.2 /* for a measurement */
+#define ABRUPT      3   /* tolerances. Error control does not see the algebraic unknowns, so a larger correction of them is solved to convergence. */
 
 typedef struct {
   Split        split;
   const Stage *stage;
   History     *history;
-  Vec          X, R; /* where the equation is evaluated, and its residual */
-  PetscReal    norm; /* of R */
-  PetscReal    edge; /* the drift at which the stiffest mode leaves the diagram */
-  PetscReal    drift, left;
-  PetscInt     work;
+  Vec          X, R;        /* where the equation is evaluated, and its residual */
+  PetscReal    norm;        /* of R */
+  PetscReal    edge;        /* the drift at which the stiffest mode leaves the diagram */
+  PetscReal    drift, left; /* the second is the share of the residual that is left */
 } Attempt;
 
 static PetscErrorCode Predict(Split split, Stage *stage, History *history, SplitReport *report)
@@ -52,39 +61,43 @@ static PetscErrorCode Residual(Split split, Vec U, Vec R, SplitReport *report)
 /* S (u - X) = -R, solved for the correction, which is the smallest unknown that there is */
 static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
 {
-  Scratch *scratch = a->split->equation.scratch;
-  Vec      Z = a->history->p.Z[0], U = a->history->u, B = NULL;
+  Split           split     = a->split;
+  LagMemory      *memory    = &split->lagged.memory;
+  const PetscReal tolerance = PetscClipInterval(a->edge * FEW / (PetscReal)PetscMax(memory->iterations, FEW), TIGHTEST, LOOSEST);
+  Vec             Z = a->history->p.Z[0], U = a->history->u, B = NULL;
 
   PetscFunctionBegin;
-  PetscCall(LaggedPrepare(a->split, a->X, a->R));
+  PetscCall(LaggedPrepare(split, a->X, a->R));
   if (a->X != Z) {
-    PetscCall(ScratchGet(scratch, &B));
+    PetscCall(ScratchGet(split->equation.scratch, &B));
     PetscCall(VecWAXPY(U, -1, a->X, Z));
-    PetscCall(LaggedApply(a->split, U, B));
+    PetscCall(KrylovApply(split, U, B));
     PetscCall(VecAXPY(B, 1, a->R));
   }
-  a->work = 0;
-  PetscCall(LaggedSolve(a->split, PetscMin(0.1, LOOSE * a->edge), B ? B : a->R, U, &a->work, solved));
+  if (memory->wait <= 0) memory->strong = PETSC_FALSE; /* to be seen anew */
+  memory->iterations = 0;
+  PetscCall(KrylovSolve(split, tolerance, B ? B : a->R, U, &memory->iterations, solved));
   PetscCall(VecAYPX(U, -1, Z));
-  PetscCall(ScratchRestore(scratch, &B));
+  PetscCall(ScratchRestore(split->equation.scratch, &B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* How far the Jacobian is from the derivative along this share of the step from X to u */
 static PetscErrorCode Measure(Attempt *a, PetscReal share)
 {
-  Split     split = a->split;
-  Vec       U     = a->history->u, v[3];
-  PetscReal predicted, missed, length;
-  PetscInt  iterations = 0;
-  PetscBool solved;
+  Split           split = a->split;
+  Vec             U     = a->history->u, v[3];
+  PetscReal       predicted, missed, length;
+  PetscInt        iterations = 0;
+  const PetscBool strong     = split->lagged.memory.strong; /* so rough a solve says nothing of that */
+  PetscBool       solved;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchGet(split->equation.scratch, &v[i]));
   PetscCall(VecWAXPY(v[0], -1, a->X, U));
   PetscCall(VecScale(v[0], share));
   PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &length));
-  PetscCall(LaggedApply(split, v[0], v[1]));
+  PetscCall(KrylovApply(split, v[0], v[1]));
   PetscCall(VecNorm(v[1], NORM_2, &predicted));
   PetscCall(VecAXPY(v[0], 1, a->X));
   PetscCall(Residual(split, v[0], v[2], NULL));
@@ -92,17 +105,17 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   PetscCall(VecNorm(v[2], NORM_2, &missed));
   a->left = a->drift = 0;
   if (PetscIsInfOrNanReal(missed)) a->left = a->drift = 1;
-  else if (missed > 100 * split->lagged.rounding * a->stage->plan->size && length > 0) {
+  else if (missed > ROUNDING * split->lagged.rounding * a->stage->plan->size && length > 0) {
     a->left = missed / predicted;
     PetscCall(LaggedPrepare(split, a->X, a->R));
-    PetscCall(LaggedSolve(split, ROUGH_SOLVE, v[2], v[0], &iterations, &solved));
+    PetscCall(KrylovSolve(split, ROUGH_SOLVE, v[2], v[0], &iterations, &solved));
+    split->lagged.memory.strong = strong;
     PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &a->drift));
     a->drift = solved ? a->drift / length : 1;
   }
   for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchRestore(split->equation.scratch, &v[i]));
-  if (getenv("TRACE"))
-    printf("   measure t=%g age %d share %g drift %g left %g edge %g\n", a->stage->plan->time, (int)split->lagged.memory.age, share, a->drift, a->left,
-           a->edge);
+  PetscCall(PetscInfo(split->equation.ts, "At t=%g the Jacobian is %" PetscInt_FMT " substeps old, and has drifted by %g\n", (double)a->stage->plan->time,
+                      split->lagged.memory.age, (double)a->drift));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,7 +135,7 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
 {
   Split           split  = a->split;
   LagMemory      *memory = &split->lagged.memory;
-  const PetscReal limit  = EDGE * a->edge;
+  const PetscReal limit  = LIMIT * a->edge;
 
   PetscFunctionBegin;
   PetscCall(Measure(a, 1));
@@ -130,17 +143,19 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
   memory->residual[1] = a->norm / a->stage->shift;
   memory->wait        = (PetscInt)PetscClipInterval((PetscReal)(memory->age + 1) * (limit / (a->drift + PETSC_SMALL) - 1), 1, LONGEST_WAIT);
   if (memory->age) {
-    if (a->drift > 0.8 * limit || a->left > COASTING) memory->stale = PETSC_TRUE;
+    if (a->drift > NEARLY * limit || a->left > COASTING) memory->stale = PETSC_TRUE;
     if (memory->stale && memory->exact && a->drift * SHORT_LIFE > limit * (PetscReal)memory->age) memory->drifting = PETSC_TRUE;
     else if (!memory->stale && memory->age > LONG_LIFE) memory->drifting = PETSC_FALSE;
     *again = (PetscBool)(a->drift > PetscMax(COASTING, 2 * limit) || a->left > 2 * COASTING);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (a->drift > limit / 2) PetscCall(Measure(a, SMALL_PROBE));
-  memory->exact = (PetscBool)(a->drift < limit / 10 && (split->source.type != SOURCE_APPLICATION || !split->own->splits || !split->equation.hasG));
-  *again        = (PetscBool)(a->drift > limit / 2);
-  if (*again) PetscCall(SourceTake(split, (SourceType)(split->source.type + 1), a->X));
-  if (*again) memory->stale = PETSC_TRUE, memory->drift = 0;
+  if (a->drift > INEXACT * limit) PetscCall(Measure(a, SMALL_PROBE));
+  memory->exact = (PetscBool)(a->drift < EXACT * limit && (split->source.type != SOURCE_APPLICATION || !split->own->splits || !split->equation.hasG));
+  *again        = (PetscBool)(a->drift > INEXACT * limit);
+  if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SourceTake(split, (SourceType)(split->source.type + 1), a->X));
+  memory->stale    = PETSC_TRUE;
+  memory->drifting = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,33 +168,33 @@ static PetscErrorCode Attempts(Attempt *a, PetscBool *solved)
   while (again) {
     PetscCall(Correct(a, solved));
     again = (PetscBool)(!*solved && memory->age);
-    if (!memory->age) memory->drift = 0, memory->wait = PetscMin(memory->wait, 3), memory->residual[1] = a->norm / a->stage->shift;
+    if (!memory->age) memory->drift = 0, memory->wait = PetscMin(memory->wait, FIRST_WAIT), memory->residual[1] = a->norm / a->stage->shift;
     if (!*solved) memory->stale = PETSC_TRUE;
     else if (IsDue(a)) PetscCall(Review(a, &again));
   }
-  if (*solved) LaggedCharge(a->split, a->work, 1);
+  if (a->split->lagged.free && memory->wait <= 0) memory->wait = LONGEST_WAIT;
+  if (*solved) LaggedCharge(a->split, memory->iterations, 1);
   memory->wait--;
   memory->residual[0] = PetscMax(a->norm / a->stage->shift, FADING * memory->residual[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What cannot be solved counts as not finite, so that error control tries a shorter step */
-static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
+/* What cannot be solved counts as not finite, so that error control tries a shorter step. The scheme proper evaluates at the
+   extrapolation of one degree less than the prediction. At the prediction itself, the error of the lag is of a higher order and the
+   diagram half as wide: the better bargain, unless the Jacobian changes fast. */
+static PetscErrorCode SolveOnce(Split split, Stage *stage, History *history, SplitReport *report)
 {
   const SplitPlan *plan   = stage->plan;
   Equation        *eq     = &split->equation;
+  const PetscBool  wide   = split->lagged.memory.drifting;
   Attempt          a      = {.split = split, .stage = stage, .history = history, .X = history->p.Z[0]};
   Vec              X      = NULL;
   PetscBool        solved = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (plan->first && eq->mask) { /* the constraints may be far from satisfied */
-    PetscCall(IterateSolve(split, stage, history, report));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  a.edge = 1 / (PetscPowRealInt(2 / (2 - plan->parameters.delta), plan->order) * (THETA ? 1 : 2) - 1);
+  a.edge = 1 / (PetscPowRealInt(2 / (2 - plan->parameters.delta), plan->order) * (wide ? 1 : 2) - 1);
   PetscCall(ScratchGet(eq->scratch, &a.R));
-  if (THETA && !split->lagged.free) {
+  if (wide) {
     PetscCall(ScratchGet(eq->scratch, &X));
     PetscCall(VecWAXPY(a.X = X, -1 / plan->l[plan->order], history->p.Z[plan->order], history->p.Z[0]));
   }
@@ -197,6 +212,32 @@ static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitRe
   PetscCall(BorrowEnd(split));
   PetscCall(ScratchRestore(eq->scratch, &X));
   PetscCall(ScratchRestore(eq->scratch, &a.R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteAbrupt(Split split, const History *history)
+{
+  PetscReal correction;
+
+  PetscFunctionBegin;
+  PetscCall(SplitWeightedNorm(split, history->u, 1, history->p.Z[0], history->u, NULL, &correction));
+  split->lagged.memory.abrupt = (PetscBool)(correction > ABRUPT);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  LagMemory *memory = &split->lagged.memory;
+
+  PetscFunctionBegin;
+  if (split->equation.mask && stage->plan->first) memory->abrupt = PETSC_TRUE;
+  if (!memory->abrupt) {
+    PetscCall(SolveOnce(split, stage, history, report));
+    if (split->equation.mask) PetscCall(NoteAbrupt(split, history));
+  }
+  if (!memory->abrupt) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IterateSolve(split, stage, history, report));
+  PetscCall(NoteAbrupt(split, history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -40,7 +40,7 @@ static PetscErrorCode Improve(Split split, PetscReal size, Iteration *it, SNESCo
   PetscCall(LaggedPrepare(split, it->U, it->R));
   fresh = (PetscBool)(lagged->memory.count != count || split->own->direct);
   if (fresh) it->work = 0;
-  PetscCall(LaggedSolve(split, 0, it->R, it->update, &it->work, &solved));
+  PetscCall(KrylovSolve(split, 0, it->R, it->update, &it->work, &solved));
   it->iterations++, it->work += EVALUATION;
   if (solved) {
     PetscCall(VecAXPY(it->U, -1, it->update));
@@ -95,10 +95,10 @@ PetscErrorCode IterateSolve(Split split, Stage *stage, History *history, PETSC_U
   PetscCall(BorrowBegin(split, history->u));
   NewtonPose(split, stage, stage->B);
   if (split->treatment != SPLIT_AS_GIVEN && !split->source.over.function) PetscCall(SourceTake(split, split->source.type, history->u));
-  if (split->own->direct || (split->signature.plainsolver && memory->wait <= 0)) PetscCall(Iterate(split, stage, history->u, &reason));
+  if (split->own->direct || (split->signature.plainsolver && memory->rest <= 0)) PetscCall(Iterate(split, stage, history->u, &reason));
   if (reason <= 0 && !split->own->direct) {
     if (reason) PetscCall(VecCopy(history->p.Z[0], history->u));
-    memory->wait  = reason ? REST : PetscMax(memory->wait - 1, 0);
+    memory->rest  = reason ? REST : PetscMax(memory->rest - 1, 0);
     memory->stale = PETSC_TRUE;
     PetscCall(NewtonSolve(split, stage, history));
   }

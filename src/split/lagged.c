@@ -1,5 +1,4 @@
-/* Linear solves with the Jacobian at an earlier state, through the application's KSP. The operator always has the shift of the
-   present substep; only its dependence on the state, and the preconditioner, lag. All of it needs the SNES borrowed and posed. */
+/* The Jacobian at an earlier state and its preconditioner: forming them, and when to do so again. All of it needs the SNES borrowed and posed. */
 #include "splitimpl.h"
 
 #define RENEWAL        15  /* the price of a new Jacobian and preconditioner, in Krylov iterations. Waiting until as much is wasted at most doubles the cost. */
@@ -8,28 +7,6 @@
 #define SAME_SHIFT     1e-8
 #define MASS_STEP      1e-2 /* of shift times the size of u */
 #define DIAGONAL       1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
-#define KSP_RTOL       1e-5 /* PETSc's default */
-#define MOST_OUTER     200
-
-static PetscErrorCode MatMult_Shifted(Mat S, Vec X, Vec Y)
-{
-  Split   split;
-  Lagged *lagged;
-  Vec     W;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(S, &split));
-  lagged = &split->lagged;
-  PetscCall(MatMult(lagged->A, X, Y));
-  if (!lagged->M && !lagged->diagonal) PetscCall(VecAXPY(Y, lagged->offset, X));
-  else {
-    PetscCall(ScratchGet(split->equation.scratch, &W));
-    PetscCall(lagged->M ? MatMult(lagged->M, X, W) : VecPointwiseMult(W, lagged->diagonal, X));
-    PetscCall(VecAXPY(Y, lagged->offset, W));
-    PetscCall(ScratchRestore(split->equation.scratch, &W));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Y = dF/du' X, by a difference from F at V */
 static PetscErrorCode MassTimes(Split split, Vec V, Vec F, PetscReal size, Vec X, Vec Y)
@@ -188,7 +165,8 @@ static PetscErrorCode FormPosed(Split split)
   if (!none) PetscCall(FindRounding(split, size));
   PetscCall(PetscObjectStateGet((PetscObject)lagged->A, &lagged->states[0]));
   PetscCall(PetscObjectStateGet((PetscObject)lagged->P, &lagged->states[1]));
-  PetscCall(PetscOptionsHasName(((PetscObject)snes->ksp)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_rtol", &lagged->typed));
+  PetscCall(PetscOptionsHasName(((PetscObject)snes->ksp)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_rtol", &lagged->ownrtol));
+  PetscCall(PetscOptionsHasName(((PetscObject)snes->ksp)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_type", &lagged->owntype));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,7 +223,7 @@ static PetscErrorCode Renew(Split split, Vec U)
   PetscCall(VecCopy(split->newton.V0, lagged->V0));
   memory->time  = split->newton.time;
   memory->shift = split->newton.shift;
-  memory->stale = PETSC_FALSE;
+  memory->stale = memory->strong = PETSC_FALSE;
   memory->age = memory->waste = memory->cheapest = 0;
   memory->count++;
   lagged->A = lagged->P = NULL;
@@ -263,6 +241,7 @@ PetscErrorCode LaggedPrepare(Split split, Vec U, Vec R)
   PetscFunctionBegin;
   if (split->own->direct) {
     lagged->free = PETSC_TRUE;
+    memory->age  = 0;
     PetscCall(SourceProvideFree(split));
   } else {
     PetscCall(IsOverwritten(split, &overwritten));
@@ -271,109 +250,10 @@ PetscErrorCode LaggedPrepare(Split split, Vec U, Vec R)
     lagged->offset = PetscAbsReal(shift - memory->shift) > SAME_SHIFT * shift ? shift - memory->shift : 0;
   }
   if (!lagged->free) PetscFunctionReturn(PETSC_SUCCESS);
+  memory->drifting = PETSC_FALSE;
   PetscCall(MatMFFDSetBase(split->source.free, U, R));
   PetscCall(MatAssemblyBegin(split->source.free, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(split->source.free, MAT_FINAL_ASSEMBLY));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A DAE may have a null space at every shift, such as that of a pressure */
-static PetscErrorCode GetOperator(Split split, Mat *S)
-{
-  Lagged      *lagged = &split->lagged;
-  MatNullSpace nullspace;
-
-  PetscFunctionBegin;
-  if (!lagged->free && lagged->offset != 0 && !lagged->shifted) PetscCall(VectorCreateShell(lagged->state, split, MatMult_Shifted, &lagged->shifted));
-  *S = lagged->free ? split->source.free : lagged->offset != 0 ? lagged->shifted : lagged->A;
-  if (!lagged->A || *S == lagged->A) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetNullSpace(lagged->A, &nullspace));
-  PetscCall(MatSetNullSpace(*S, nullspace));
-  PetscCall(MatGetTransposeNullSpace(lagged->A, &nullspace));
-  PetscCall(MatSetTransposeNullSpace(*S, nullspace));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode LaggedApply(Split split, Vec X, Vec Y)
-{
-  Mat S = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(GetOperator(split, &S));
-  PetscCall(MatMult(S, X, Y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCApply_Direct(PC pc, Vec B, Vec X)
-{
-  Split split;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &split));
-  PetscCall(EquationSolve(&split->equation, split->newton.time, split->newton.shift, B, X));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The application's KSP; or GMRES around its preconditioner, where that KSP would not iterate, or counts on a symmetry that G may lack */
-static PetscErrorCode ChooseKSP(Split split, PetscBool exact, KSP *ksp)
-{
-  Lagged   *lagged  = &split->lagged;
-  SNES      snes    = split->equation.ts->snes;
-  PetscBool preonly = PETSC_TRUE, symmetric = PETSC_FALSE;
-  PC        pc;
-
-  PetscFunctionBegin;
-  if (!split->own->direct) {
-    *ksp = snes->ksp;
-    PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &preonly));
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)*ksp, &symmetric, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, KSPCHEBYSHEV, ""));
-    if (!(preonly && !exact) && !(symmetric && split->source.type != SOURCE_APPLICATION)) PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (!lagged->outer) {
-    PetscCall(KSPCreate(PetscObjectComm((PetscObject)snes), &lagged->outer));
-    PetscCall(KSPSetType(lagged->outer, KSPGMRES));
-    PetscCall(KSPSetTolerances(lagged->outer, KSP_RTOL, PETSC_DEFAULT, PETSC_DEFAULT, MOST_OUTER));
-    PetscCall(KSPGetPC(lagged->outer, &pc));
-    PetscCall(PCSetType(pc, PCSHELL));
-    PetscCall(PCShellSetContext(pc, split));
-    PetscCall(PCShellSetApply(pc, PCApply_Direct));
-  }
-  if (!split->own->direct) {
-    PetscCall(KSPGetPC(*ksp, &pc));
-    PetscCall(KSPSetPC(lagged->outer, pc));
-  }
-  *ksp = lagged->outer;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* S X = B. If the tolerance is positive, it replaces PETSc's default, and no iteration of the caller's follows. */
-PetscErrorCode LaggedSolve(Split split, PetscReal tolerance, Vec B, Vec X, PetscInt *iterations, PetscBool *solved)
-{
-  Lagged            *lagged = &split->lagged;
-  TS                 ts     = split->equation.ts;
-  KSP                ksp    = NULL;
-  KSPConvergedReason reason;
-  Mat                S = NULL;
-  PetscReal          rtol, atol, dtol;
-  PetscInt           most, taken;
-  PetscBool          loosened;
-
-  PetscFunctionBegin;
-  PetscCall(GetOperator(split, &S));
-  PetscCall(ChooseKSP(split, (PetscBool)(tolerance <= 0 && S == lagged->A), &ksp));
-  PetscCall(KSPSetOperators(ksp, S, lagged->P ? lagged->P : S));
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &most));
-  loosened = (PetscBool)(tolerance > 0 && rtol == KSP_RTOL && (!lagged->typed || ksp == lagged->outer));
-  if (loosened) PetscCall(KSPSetTolerances(ksp, tolerance, atol, dtol, most));
-  PetscCall(VecZeroEntries(X));
-  PetscCall(KSPSolve(ksp, B, X));
-  if (loosened) PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, most));
-  if (lagged->A) PetscCall(KSPSetOperators(ksp, lagged->A, lagged->P));
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  PetscCall(KSPGetIterationNumber(ksp, &taken));
-  *solved = (PetscBool)(reason > 0);
-  *iterations += taken;
-  ts->ksp_its += taken;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -415,7 +295,7 @@ PetscErrorCode LaggedReset(Split split)
   PetscCall(VecDestroy(&lagged->diagonal));
   PetscCall(MatDestroy(&lagged->M));
   PetscCall(MatDestroy(&lagged->shifted));
-  PetscCall(KSPDestroy(&lagged->outer));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(KSPDestroy(&lagged->outer[i]));
   *lagged = (Lagged){.memory.count = lagged->memory.count};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -96,7 +96,8 @@ PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, 
   PetscCall(VecScale(split->newton.V0, -shift));
   if (lagged->memory.age || lagged->memory.time != lin->time) lagged->memory.stale = PETSC_TRUE;
   PetscCall(LaggedPrepare(split, lin->state, NULL));
-  PetscCall(LaggedSolve(split, ROUGH_SOLVE, B, X, &iterations, solved));
+  lagged->memory.strong = PETSC_FALSE;
+  PetscCall(KrylovSolve(split, ROUGH_SOLVE, B, X, &iterations, solved));
   PetscCall(BorrowEnd(split));
   split->newton.id = 0; /* the SNES's matrix has another shift now */
   PetscFunctionReturn(PETSC_SUCCESS);

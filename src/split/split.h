@@ -55,8 +55,12 @@ typedef struct {
   PetscBool stale;           /* the next solve forms a new one */
   PetscInt  age, count;      /* substeps since; Jacobians in all */
   PetscInt  cheapest, waste; /* the work of a substep since, and the sum of what they took beyond that */
-  PetscInt  wait;            /* substeps until the next measurement of the drift, or until the SNES is spared again */
+  PetscInt  wait;            /* substeps until the next measurement of the drift */
+  PetscInt  rest;            /* and until the SNES is spared again */
+  PetscInt  iterations;      /* of the last loose solve */
+  PetscBool abrupt;          /* the algebraic unknowns were far from their prediction */
   PetscBool exact;           /* a new one was seen to be the derivative */
+  PetscBool strong;          /* the preconditioner was seen to be nearly the inverse */
   PetscBool drifting;        /* they last only a few substeps */
   PetscReal drift;           /* as last measured */
   PetscReal residual[2];     /* of the prediction: the recent size, and that at the last measurement */

@@ -100,9 +100,9 @@ typedef struct {
   Mat              M;
   Mat              shifted; /* A + offset dF/du' */
   PetscReal        offset;
-  PetscReal        rounding; /* of the residual, for a solution of size 1 */
-  KSP              outer;
-  PetscBool        typed; /* the tolerance of the KSP is on the command line */
+  PetscReal        rounding;         /* of the residual, for a solution of size 1 */
+  KSP              outer[2];         /* GMRES with the preconditioner on the left, and on the right */
+  PetscBool        ownrtol, owntype; /* these options of the KSP were given */
 } Lagged;
 
 /* One substep on its way through the operations below */
@@ -237,11 +237,13 @@ PETSC_INTERN PetscErrorCode SourceReset(Split);
 
 /* lagged.c */
 PETSC_INTERN PetscErrorCode LaggedPrepare(Split, Vec, Vec);
-PETSC_INTERN PetscErrorCode LaggedApply(Split, Vec, Vec);
-PETSC_INTERN PetscErrorCode LaggedSolve(Split, PetscReal, Vec, Vec, PetscInt *, PetscBool *);
 PETSC_INTERN void           LaggedCharge(Split, PetscInt, PetscInt);
 PETSC_INTERN PetscErrorCode LaggedReport(Split, PetscInt, PetscReal, SNESConvergedReason);
 PETSC_INTERN PetscErrorCode LaggedReset(Split);
+
+/* krylov.c */
+PETSC_INTERN PetscErrorCode KrylovApply(Split, Vec, Vec);
+PETSC_INTERN PetscErrorCode KrylovSolve(Split, PetscReal, Vec, Vec, PetscInt *, PetscBool *);
 
 /* settle.c */
 PETSC_INTERN PetscErrorCode SettleConstraints(Split, const SplitCold *, PetscBool, Vec);
