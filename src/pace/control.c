@@ -2,20 +2,20 @@
    scheme with a long memory can follow. The constants were found by experiment. */
 #include "pace.h"
 
-#define TARGET        0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
-#define GAIN          0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
-#define FIRST_STEP    0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
-#define FIRST_ERROR   1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
-#define INHERITED     10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
-#define SHRINKING     0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
-#define AMPLE_STEP    1.5  /* the order falls if the lower one would allow a step this much longer. Less makes the order flicker. */
-#define AMPLE_ROOM    5    /* and if the error is this far below the target. Less lowers the order just before the error takes over. */
-#define TOO_ROUGH     0.6  /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
-#define SMOOTH_ENOUGH 0.4  /* and it rises only below this. Nearer the above makes it flicker. */
-#define SPLITTING     50   /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
-#define LANDING_STEPS 12   /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
-#define JUMP          100  /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
-#define FADING        0.7  /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
+#define TARGET           0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
+#define GAIN             0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
+#define FIRST_STEP       0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
+#define FIRST_ERROR      1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
+#define INHERITED        10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
+#define SHRINKING        0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
+#define AMPLE_STEP(pace) ((pace)->scheme.free ? 1.5 : 3) /* the order falls if the lower one would allow a step this much longer. Less makes it flicker. */
+#define AMPLE_ROOM(pace) ((pace)->scheme.free ? 5 : 30)  /* and if the error is this far below the target. Less lowers it just before the error takes over. */
+#define TOO_ROUGH        0.6 /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
+#define SMOOTH_ENOUGH    0.4 /* and it rises only below this. Nearer the above makes it flicker. */
+#define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
+#define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define JUMP             100 /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
+#define FADING           0.7 /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {
@@ -50,7 +50,7 @@ static PetscReal LowerOrderError(const Pace *pace, const ControlStep *step, Pets
 /* Whether the order below would be accurate enough for a much longer step */
 static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, const ControlLimits *limits)
 {
-  return (PetscBool)(LowerOrderError(pace, step, AMPLE_STEP) < Target(limits, pace->order - 1));
+  return (PetscBool)(LowerOrderError(pace, step, AMPLE_STEP(pace)) < Target(limits, pace->order - 1));
 }
 
 /* Only where the order is free. A small error says nothing, as it may be rounding. */
@@ -61,7 +61,7 @@ static void NoteRoughness(Pace *pace, const ControlStep *step, PetscReal room)
   if (!pace->scheme.free || pace->atorder < 2) pace->roughness = 0;
   else
     pace->roughness +=
-      share * ((room < AMPLE_ROOM && below > 0 ? PetscMin(step->correction / (PetscReal)(pace->order + 1) / below, 1.5) : 0) - pace->roughness);
+      share * ((room < AMPLE_ROOM(pace) && below > 0 ? PetscMin(step->correction / (PetscReal)(pace->order + 1) / below, 1.5) : 0) - pace->roughness);
 }
 
 /* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run.
@@ -89,7 +89,8 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
            PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
     pace->change = 1;
     k            = PetscMax(k, K);
-  } else if (q > 2 && settled >= 3 && room > AMPLE_ROOM && AMPLE_STEP * K < limits->longest && LowerOrderIsAmple(pace, step, limits)) pace->change = -1;
+  } else if (q > 2 && settled >= 3 && room > AMPLE_ROOM(pace) && AMPLE_STEP(pace) * K < limits->longest && LowerOrderIsAmple(pace, step, limits))
+    pace->change = -1;
   k              = PetscMin(k, PaceLongest(pace, q + pace->change, PETSC_TRUE));
   pace->proposal = Land(PetscMin(k, PetscMin(limits->longest, limits->growth * PetscMax(step->k, K))), limits->left);
 }

@@ -154,8 +154,9 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
   *again        = (PetscBool)(a->drift > INEXACT * limit);
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SourceTake(split, (SourceType)(split->source.type + 1), a->X));
-  memory->stale    = PETSC_TRUE;
-  memory->drifting = PETSC_FALSE;
+  memory->stale                 = PETSC_TRUE;
+  split->lagged.before.upgraded = PETSC_TRUE;
+  memory->drifting              = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -211,12 +211,43 @@ static PetscErrorCode IsOverwritten(Split split, PetscBool *overwritten)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void SwapPoints(Lagged *lagged)
+{
+  Vec state = lagged->state, V0 = lagged->V0;
+
+  lagged->state = lagged->before.state, lagged->V0 = lagged->before.V0;
+  lagged->before.state = state, lagged->before.V0 = V0;
+}
+
+void SplitBeginAttempt(Split split)
+{
+  LagBefore *before = &split->lagged.before;
+
+  *before = (LagBefore){split->lagged.memory, before->state, before->V0, split->source.type, PETSC_FALSE, PETSC_FALSE};
+}
+
+/* The operators are formed again when they are next needed */
+void SplitTakeBack(Split split)
+{
+  Lagged    *lagged = &split->lagged;
+  LagBefore *before = &lagged->before;
+
+  before->memory.count = lagged->memory.count;
+  lagged->memory       = before->memory;
+  if (before->renewed) SwapPoints(lagged);
+  if (before->upgraded) split->source.type = before->source, split->source.over = (Operators){NULL, NULL, NULL};
+  if (before->renewed || before->upgraded) lagged->A = lagged->P = NULL;
+  before->renewed = before->upgraded = PETSC_FALSE;
+}
+
 static PetscErrorCode Renew(Split split, Vec U)
 {
   Lagged    *lagged = &split->lagged;
   LagMemory *memory = &lagged->memory;
 
   PetscFunctionBegin;
+  if (!lagged->before.renewed) SwapPoints(lagged);
+  lagged->before.renewed = PETSC_TRUE;
   if (!lagged->state) PetscCall(VecDuplicate(U, &lagged->state));
   if (!lagged->V0) PetscCall(VecDuplicate(U, &lagged->V0));
   PetscCall(VecCopy(U, lagged->state));
@@ -292,6 +323,8 @@ PetscErrorCode LaggedReset(Split split)
   PetscFunctionBegin;
   PetscCall(VecDestroy(&lagged->state));
   PetscCall(VecDestroy(&lagged->V0));
+  PetscCall(VecDestroy(&lagged->before.state));
+  PetscCall(VecDestroy(&lagged->before.V0));
   PetscCall(VecDestroy(&lagged->diagonal));
   PetscCall(MatDestroy(&lagged->M));
   PetscCall(MatDestroy(&lagged->shifted));

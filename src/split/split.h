@@ -131,6 +131,10 @@ PETSC_INTERN PetscErrorCode SplitAskBounds(Split, PetscReal, Vec, SplitReport *)
 PETSC_INTERN PetscErrorCode SplitStartCold(Split, PetscReal, History *, PetscReal *);
 PETSC_INTERN PetscErrorCode SplitStartFromPast(Split, const SplitPlan *, const Vec[], History *);
 
+/* lagged.c */
+PETSC_INTERN void SplitBeginAttempt(Split);
+PETSC_INTERN void SplitTakeBack(Split);
+
 /* weights.c */
 PETSC_INTERN PetscErrorCode SplitWeightedNorm(Split, Vec, PetscReal, Vec, Vec, Vec, PetscReal *);
 

@@ -89,9 +89,18 @@ typedef struct {
   PetscBool  partial; /* the SNES's function is that of the application's own split, for differences of it */
 } Source;
 
+/* What taking a step back returns to, so that it leaves no trace */
+typedef struct {
+  LagMemory  memory;
+  Vec        state, V0;
+  SourceType source;
+  PetscBool  renewed, upgraded; /* since, so that the vectors and the source count */
+} LagBefore;
+
 /* A Jacobian and its preconditioner, kept from an earlier state */
 typedef struct {
   LagMemory        memory;
+  LagBefore        before;
   Vec              state, V0; /* where it was formed */
   Mat              A, P;      /* or NULL, if it has yet to be */
   PetscObjectState states[2];

@@ -12,6 +12,7 @@ typedef struct {
 void AttemptTakeBack(TS_IMEXLMM *lmm)
 {
   HistoryTakeBack(&lmm->history);
+  SplitTakeBack(lmm->split);
   lmm->pace        = lmm->pacebefore;
   lmm->chooser.now = lmm->choicebefore;
 }
@@ -125,6 +126,7 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
   PetscFunctionBegin;
   lmm->pacebefore   = *pace;
   lmm->choicebefore = lmm->chooser.now;
+  SplitBeginAttempt(lmm->split);
   PetscCall(HistoryBeginStep(history, (PetscBool)!step->cold));
   if (lmm->controlled) PaceFollow(pace, left, (PetscBool)(AdaptIsLanding(ts) && !step->rejections.count));
   else PaceRequest(pace, left);

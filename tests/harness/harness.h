@@ -131,6 +131,12 @@ typedef enum {
 typedef struct Line Line;
 typedef double      LineFn(const Line *, double x, double t, double u);
 
+#define LINE_FUNCTION(name, value) \
+  static double name(PETSC_UNUSED const Line *line, PETSC_UNUSED double x, PETSC_UNUSED double t, PETSC_UNUSED double u) \
+  { \
+    return value; \
+  }
+
 struct Line {
   LineForm  form;
   PetscInt  n;
@@ -147,6 +153,7 @@ struct Line {
 PetscErrorCode    LineCreate(LineForm, Line *);
 PetscErrorCode    LineSet(Line *, LineFn *);
 TSConvergedReason LineSolve(Line *, double, double);
+PetscErrorCode    LineReference(LineFn *, double, Line *);
 PetscErrorCode    LineDestroy(Line *);
 
 /* sealed.c: a vector type that stands in for a device's. While `sealed` is set, taking its array is an error. */

@@ -209,3 +209,14 @@ PetscErrorCode LineDestroy(Line *line)
   PetscCall(DMDestroy(&line->dm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* The whole form, by TSBDF at a tight tolerance. It replaces the options. */
+PetscErrorCode LineReference(LineFn *initial, double end, Line *line)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SetOptions("-ts_type bdf -ts_bdf_order 4 -ts_atol 1e-8 -ts_rtol 1e-8 -ts_max_snes_failures -1"));
+  PetscCall(LineCreate(LINE_WHOLE, line));
+  if (initial) PetscCall(LineSet(line, initial));
+  EXPECT(LineSolve(line, 1e-7, end) > 0, "there is no reference");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
