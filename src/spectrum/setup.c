@@ -1,8 +1,7 @@
 /* Whether the theory covers A0, by probes that work on shells too, and the inner solver for it. */
 #include "spectrumimpl.h"
 
-#define MULTIGRID_SIZE 1000
-#define SINGULAR       (0.01 / PETSC_MACHINE_EPSILON) /* a condition number that rounding alone explains */
+#define SINGULAR (0.01 / PETSC_MACHINE_EPSILON) /* a condition number that rounding alone explains */
 
 static const char definite[] = "choose a symmetric negative definite A0, such as a Laplacian, and name its null space if it has one";
 
@@ -65,23 +64,6 @@ static PetscErrorCode CheckSymmetryAndSign(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ILU, the default on a block, may be indefinite where S is not; no factorization suits a singular S; and ICC is not Hermitian */
-static PetscErrorCode KeepBlocksDefinite(KSP ksp, PC pc, PetscInt nnull)
-{
-  KSP     *block;
-  PetscInt n;
-
-  PetscFunctionBegin;
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &block));
-  for (PetscInt i = 0; i < n; i++) {
-    PetscCall(KSPGetPC(block[i], &pc));
-    PetscCall(PCSetType(pc, nnull || PetscDefined(USE_COMPLEX) ? PCSOR : PCICC));
-    PetscCall(PCSetFromOptions(pc));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
 {
   KSP       ksp;
@@ -114,7 +96,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   if (ours) {
     sp->defaultpc = stored && lowest >= 0 ? PCJACOBI : PCNONE;
     if (sp->solve) sp->defaultpc = PCSHELL;
-    else if (sparse && lowest > 0) sp->defaultpc = sp->N > MULTIGRID_SIZE ? PCGAMG : PCBJACOBI;
+    else if (sparse && lowest > 0) sp->defaultpc = PCBJACOBI;
     PetscCall(PCSetType(pc, PCNONE)); /* nothing of an earlier operator may survive */
     PetscCall(PCSetType(pc, sp->defaultpc));
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
@@ -125,7 +107,11 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   if (rtol == sp->defaultrtol) PetscCall(KSPSetTolerances(ksp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), 1e-11), atol, dtol, maxits));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
-  if (blocks && ours && !sp->failed) PetscCall(KeepBlocksDefinite(ksp, pc, sp->nnull));
+  if (blocks && ours && sparse && lowest > 0) {
+    PetscCall(SpectrumPrecondition(sp, pc, (PetscBool)(sp->nnull > 0)));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+    sp->defaultpc = blocks ? PCBJACOBI : PCGAMG;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -358,7 +358,8 @@ PetscErrorCode IMEXLMMSpectrumGetTolerance(IMEXLMMSpectrum sp, PetscReal *tolera
   Level: advanced
 
   Note:
-  It is CG. Unless a preconditioner is set, a large sparse A0 gets algebraic multigrid, and a shell gets none.
+  It is CG. Unless a preconditioner is set, a sparse A0 gets the cheapest of Cholesky, incomplete Cholesky and
+  algebraic multigrid, and a shell gets none.
 
 .seealso: `IMEXLMMSpectrumSetFromOptions()`
 @*/

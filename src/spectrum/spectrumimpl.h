@@ -88,6 +88,7 @@ PETSC_INTERN PetscErrorCode SpectrumAdopt(IMEXLMMSpectrum, PetscObject);
 PETSC_INTERN PetscErrorCode SpectrumFail(IMEXLMMSpectrum, IMEXLMMVerdict, const char[], const char[]);
 PETSC_INTERN PetscReal      SpectrumTolerance(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum);
+PETSC_INTERN PetscErrorCode SpectrumPrecondition(IMEXLMMSpectrum, PC, PetscBool);
 PETSC_INTERN PetscErrorCode SpectrumFindNullSpace(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumCheckNullSpace(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumAsymmetry(Vec, Vec, Vec, Vec, PetscReal *);
