@@ -4,117 +4,21 @@
 
 #define BASIS         12
 #define TIGHT_BASIS   40
-#define FULL_BASIS    100 /* up to this size one cycle spans the whole space */
 #define SETTLE_SAFETY 2
-#define GUESS_NOISE   0.1
+#define INVERSE_BASIS 6  /* each vector costs a solve with L, and the end near 0 mostly stands alone in the inverse */
+#define PATIENCE      60 /* cycles, for an accuracy that can be done without: more reach it more often, and take longer to give up */
 
-typedef PetscErrorCode HalfFn(Eigensolve *, Vec[], Vec[], PetscInt);
-
-/* Calls f for each half of y, with the halves of x and y as vectors of the operators' own kind */
-static PetscErrorCode ByHalves(Eigensolve *run, HalfFn *f, Vec X, Vec Y)
+static PetscComplex Join(PetscScalar re, PetscScalar im)
 {
-  PetscInt n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(run->in[0], &n));
-  for (PetscInt h = 0; h < run->halves; h++) PetscCall(VectorTransfer(run->in[h], SCATTER_REVERSE, X, h * n));
-  for (PetscInt h = 0; h < run->halves; h++) PetscCall(f(run, run->in, run->out, h));
-  for (PetscInt h = 0; h < run->halves; h++) PetscCall(VectorTransfer(run->out[h], SCATTER_FORWARD, Y, h * n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* w = half h of exp(i angle) x */
-static PetscErrorCode Rotate(const Eigensolve *run, PetscReal angle, Vec x[], PetscInt h, Vec w)
-{
-  const PetscReal c = PetscCosReal(angle), s = PetscSinReal(angle);
-
-  PetscFunctionBegin;
-#if defined(PETSC_USE_COMPLEX)
-  (void)run;
-  PetscCall(VecAXPBY(w, PetscCMPLX(c, s), 0, x[h]));
-#else
-  PetscCall(VecAXPBY(w, c, 0, x[h]));
-  if (run->halves == 2) PetscCall(VecAXPY(w, h ? s : -s, x[1 - h]));
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MetricHalf(Eigensolve *run, Vec x[], Vec y[], PetscInt h)
-{
-  PetscFunctionBegin;
-  if (run->p == 1) PetscCall(MatMult(run->sp->metric, x[h], y[h]));
-  else PetscCall(VecCopy(x[h], y[h]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SolveHalf(Eigensolve *run, Vec x[], Vec y[], PetscInt h)
-{
-  PetscFunctionBegin;
-  PetscCall(SpectrumSolveMetric(run->sp, x[h], y[h]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode OperatorHalf(Eigensolve *run, Vec x[], Vec y[], PetscInt h)
-{
-  Vec w = run->work[0], v = run->work[1];
-
-  PetscFunctionBegin;
-  PetscCall(Rotate(run, run->hermitian ? -run->angle : 0, x, h, w));
-  PetscCall(SpectrumApply(run->sp, run->p, PETSC_FALSE, w, v));
-  if (run->hermitian && !run->symmetric) {
-    PetscCall(Rotate(run, run->angle, x, h, w));
-    PetscCall(SpectrumApply(run->sp, run->p, PETSC_TRUE, w, y[h]));
-    PetscCall(VecAXPBY(v, 0.5, 0.5, y[h]));
-  }
-  PetscCall(MetricHalf(run, x, y, h));
-  PetscCall(VecAYPX(y[h], run->shift, v));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MatMult_Operator(Mat A, Vec x, Vec y)
-{
-  Eigensolve *run;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &run));
-  run->steps++;
-  PetscCall(ByHalves(run, OperatorHalf, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode MatMult_Metric(Mat B, Vec x, Vec y)
-{
-  Eigensolve *run;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(B, &run));
-  PetscCall(ByHalves(run, MetricHalf, x, y));
-#if defined(PETSC_USE_COMPLEX)
-  /* SLEPc stops if x^H B x is not real to a few digits of rounding, which a stiff B loses in the product */
-  {
-    PetscScalar energy;
-    PetscReal   square;
-
-    PetscCall(VecDotNorm2(y, x, &energy, &square));
-    if (square > 0) PetscCall(VecAXPY(y, PetscCMPLX(0, -PetscImaginaryPart(energy) / square), x));
-  }
-#endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCApply_Metric(PC pc, Vec x, Vec y)
-{
-  Eigensolve *run;
-
-  PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &run));
-  PetscCall(ByHalves(run, SolveHalf, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscCMPLX(PetscRealPart(re), PetscDefined(USE_COMPLEX) ? PetscImaginaryPart(re) : PetscRealPart(im));
 }
 
 static PetscComplex Unshifted(const Eigensolve *run, PetscScalar re, PetscScalar im)
 {
-  return PetscCMPLX(PetscRealPart(re) - run->shift, PetscDefined(USE_COMPLEX) ? PetscImaginaryPart(re) : PetscRealPart(im));
+  const PetscComplex z = Join(re, im);
+
+  if (!run->inverse) return z - run->shift;
+  return z == 0 ? -run->sp->radius : run->pole - 1 / z;
 }
 
 /* In a real build conjugate pairs must rank alike */
@@ -157,6 +61,7 @@ static PetscErrorCode EstimateError(EPS eps, PetscScalar re, PetscScalar im, Pet
 
   PetscFunctionBegin;
   (void)eps;
+  if (run->inverse) error *= PetscSqr(PetscAbsComplex(run->pole - z));
   /* The first call of a cycle is for the outermost value */
   if (!run->all && run->cycles < MAX_CYCLES && (!run->cycles || run->stepsat[run->cycles - 1] < run->steps)) {
     run->stepsat[run->cycles]   = run->steps;
@@ -165,49 +70,39 @@ static PetscErrorCode EstimateError(EPS eps, PetscScalar re, PetscScalar im, Pet
     run->error = error;
   }
   *estimate = error / PetscMax(run->scale, PetscAbsComplex(z));
+  /* A refinement that drags on must not lose what the first pass had */
+  if (run->sp->refined && run->cycles > PATIENCE) *estimate /= REFINEMENT;
+  if (run->cycles > PATIENCE && PetscAbsComplex(z) + error < run->near) *estimate = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Stop(EPS eps, PetscInt its, PetscInt maxits, PetscInt nconv, PetscInt nev, EPSConvergedReason *reason, void *ctx)
 {
+  const Eigensolve *run = (Eigensolve *)ctx;
+
   PetscFunctionBegin;
   PetscCall(EPSStoppingBasic(eps, its, maxits, nconv, nev, reason, NULL));
-  if (((Eigensolve *)ctx)->sp->failed) *reason = EPS_DIVERGED_BREAKDOWN;
+  if (run->sp->failed || run->inner < 0) *reason = EPS_DIVERGED_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PlaceHalf(Eigensolve *run, Vec x[], Vec y[], PetscInt h)
-{
-  PetscFunctionBegin;
-  (void)x;
-  PetscCall(VecCopy(run->work[h], y[h]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The start vector is noise, or mostly the guess: an end may have moved to where the guess is zero */
 static PetscErrorCode SetSpaces(Eigensolve *run, Mat A, Vec guess)
 {
   IMEXLMMSpectrum sp    = run->sp;
   const PetscInt  nnull = run->halves * sp->nnull;
   Vec             start, *null;
-  PetscReal       norm = 0;
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(A, &start, NULL));
-  if (guess) PetscCall(VecNorm(guess, NORM_2, &norm));
-  for (PetscInt h = 0; h < run->halves; h++) {
-    PetscCall(SpectrumNoise(sp, 5 + h, run->work[h]));
-    PetscCall(VecNormalize(run->work[h], NULL));
-    if (norm > 0) PetscCall(VecAXPBY(run->work[h], 1 / norm, GUESS_NOISE, guess));
-  }
-  PetscCall(ByHalves(run, PlaceHalf, start, start));
+  for (PetscInt h = 0; h < run->halves; h++) PetscCall(SpectrumStartVector(sp, run->p, 5 + h, guess, run->work[h]));
+  PetscCall(ShellsJoin(run, start));
   PetscCall(EPSSetInitialSpace(run->eps, 1, &start));
   if (nnull) {
     PetscCall(VecDuplicateVecs(start, nnull, &null));
     for (PetscInt i = 0; i < nnull; i++) {
       PetscCall(VecZeroEntries(run->work[1 - i % run->halves]));
       PetscCall(VecCopy(sp->null[i / run->halves], run->work[i % run->halves]));
-      PetscCall(ByHalves(run, PlaceHalf, start, null[i]));
+      PetscCall(ShellsJoin(run, null[i]));
     }
     PetscCall(EPSSetDeflationSpace(run->eps, nnull, null));
     PetscCall(VecDestroyVecs(nnull, &null));
@@ -216,43 +111,7 @@ static PetscErrorCode SetSpaces(Eigensolve *run, Mat A, Vec guess)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOperators(Eigensolve *run, Mat *A)
-{
-  IMEXLMMSpectrum sp = run->sp;
-  Mat             B  = NULL;
-  Vec             flat;
-  BV              basis;
-
-  PetscFunctionBegin;
-  PetscCall(VectorCreateFlat(sp->work[0], run->halves, &flat));
-  PetscCall(VectorCreateShell(flat, run, MatMult_Operator, A));
-  PetscCall(EPSGetBV(run->eps, &basis));
-  PetscCall(SpectrumFitBasis(sp, flat, basis));
-  if (run->p == 1) {
-    ST  st;
-    KSP ksp;
-    PC  pc;
-
-    /* SLEPc multiplies the start vector of a pencil by its operator, which must not wipe out the end near 0 */
-    run->shift = run->hermitian || PetscCosReal(run->angle) >= 0 ? 3 * sp->radius : -3 * sp->radius;
-    PetscCall(VectorCreateShell(flat, run, MatMult_Metric, &B));
-    PetscCall(EPSGetST(run->eps, &st));
-    PetscCall(STGetKSP(st, &ksp));
-    PetscCall(KSPSetType(ksp, KSPPREONLY));
-    PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PCSetType(pc, PCSHELL));
-    PetscCall(PCShellSetContext(pc, run));
-    PetscCall(PCShellSetApply(pc, PCApply_Metric));
-    PetscCall(EPSSetPurify(run->eps, PETSC_FALSE));
-  }
-  PetscCall(EPSSetOperators(run->eps, *A, B));
-  PetscCall(EPSSetProblemType(run->eps, !run->hermitian ? EPS_PGNHEP : run->p == 1 ? EPS_GHEP : EPS_HEP));
-  PetscCall(MatDestroy(&B));
-  PetscCall(VecDestroy(&flat));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The fields up to `strict` are the input. If it does not converge, the caller decides whether the analysis has failed. */
+/* The fields up to `pc` are the input. If it does not converge, the caller decides whether the analysis has failed. */
 PetscErrorCode EigensolveRun(Eigensolve *run, Vec guess)
 {
   IMEXLMMSpectrum sp = run->sp;
@@ -271,26 +130,28 @@ PetscErrorCode EigensolveRun(Eigensolve *run, Vec guess)
   N      = run->halves * sp->N;
   wanted = run->all ? sp->N - sp->nnull : 1;
   basis  = run->all || N <= FULL_BASIS ? N : run->tolerance < 1e-4 ? TIGHT_BASIS : BASIS;
+  if (run->inverse) basis = PetscMin(N, run->hermitian && run->tolerance >= 1e-4 ? INVERSE_BASIS : BASIS);
   PetscCall(EPSCreate(PetscObjectComm((PetscObject)sp), &run->eps));
   PetscCall(SpectrumAdopt(sp, (PetscObject)run->eps));
   PetscCall(KSPGetOptionsPrefix(sp->ksp, &prefix));
   PetscCall(EPSSetOptionsPrefix(run->eps, prefix));
-  PetscCall(SetOperators(run, &A));
+  PetscCall(ShellsCreate(run, &A));
   PetscCall(SetSpaces(run, A, guess));
   PetscCall(MatDestroy(&A));
   PetscCall(EPSSetDimensions(run->eps, wanted, basis, PETSC_DEFAULT));
   PetscCall(EPSSetTolerances(run->eps, run->tolerance, MAX_CYCLES));
-  if (run->hermitian) PetscCall(EPSSetWhichEigenpairs(run->eps, EPS_LARGEST_REAL));
+  if (run->inverse) PetscCall(EPSSetWhichEigenpairs(run->eps, EPS_LARGEST_MAGNITUDE));
+  else if (run->hermitian) PetscCall(EPSSetWhichEigenpairs(run->eps, EPS_LARGEST_REAL));
   else PetscCall(EPSSetEigenvalueComparison(run->eps, Compare, run));
   PetscCall(EPSSetConvergenceTestFunction(run->eps, EstimateError, run, NULL));
   PetscCall(EPSSetStoppingTestFunction(run->eps, Stop, run, NULL));
   PetscCall(EPSSetFromOptions(run->eps));
   PetscCall(EPSSolve(run->eps));
   PetscCall(EPSGetConverged(run->eps, &found));
-  run->converged = (PetscBool)(found >= wanted && !sp->failed);
+  run->converged = (PetscBool)(found >= wanted && !sp->failed && run->inner >= 0);
   sp->iterations += run->steps;
-  PetscCall(PetscInfo(sp, "p=%g, angle %g, %s: %" PetscInt_FMT " steps, error %g\n", (double)run->p, (double)run->angle,
-                      run->hermitian ? "range" : "eigenvalue", run->steps, (double)run->error));
+  PetscCall(PetscInfo(sp, "p=%g, angle %g, %s%s: %" PetscInt_FMT " steps, error %g\n", (double)run->p, (double)run->angle,
+                      run->hermitian ? "range" : "eigenvalue", run->inverse ? " by the inverse" : "", run->steps, (double)run->error));
   PetscCall(PetscLogEventEnd(IMEXLMM_Eigensolve, sp, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -305,21 +166,45 @@ PetscErrorCode EigensolveGetValue(Eigensolve *run, PetscInt i, PetscComplex *val
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The real and imaginary parts, as SLEPc gives them, of a run that is not in halves */
+PetscErrorCode EigensolveGetVector(Eigensolve *run, Vec v[])
+{
+  Mat A;
+  Vec part[2];
+
+  PetscFunctionBegin;
+  PetscCall(EPSGetOperators(run->eps, &A, NULL));
+  PetscCall(MatCreateVecs(A, &part[0], &part[1]));
+  PetscCall(EPSGetEigenvector(run->eps, 0, part[0], part[1]));
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(VectorTransfer(v[i], SCATTER_REVERSE, part[i], 0));
+    PetscCall(VecDestroy(&part[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The Rayleigh quotient of X_p at the eigenvector, a point of W_p. The vector is left in run->in. */
 PetscErrorCode EigensolveGetPoint(Eigensolve *run, PetscComplex *point)
 {
-  Mat       A;
-  Vec       x;
-  PetscReal weight = 0;
+  IMEXLMMSpectrum sp = run->sp;
+  Mat             A;
+  Vec             x;
+  PetscReal       weight = 0;
 
   PetscFunctionBegin;
   PetscCall(EPSGetOperators(run->eps, &A, NULL));
   PetscCall(MatCreateVecs(A, &x, NULL));
   PetscCall(EPSGetEigenvector(run->eps, 0, x, NULL));
-  PetscCall(ByHalves(run, MetricHalf, x, x));
+  /* What is left of the far modes is small in the inverse, but not in X_p */
+  if (run->inverse) {
+    sp->iterations -= run->steps;
+    PetscCall(ShellsInvert(run, x, x));
+    sp->iterations += run->steps;
+  }
+  PetscCall(ShellsSplit(run, x));
   PetscCall(VecDestroy(&x));
   *point = 0;
-  if (run->symmetric) {
+  if (run->symmetric && !run->inverse) {
     PetscCall(EigensolveGetValue(run, 0, point));
     *point *= PetscCosReal(run->angle);
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -329,13 +214,14 @@ PetscErrorCode EigensolveGetPoint(Eigensolve *run, PetscComplex *point)
 
     PetscCall(VecDot(run->out[h], run->in[h], &dot));
     weight += PetscRealPart(dot);
-    PetscCall(SpectrumApply(run->sp, run->p, PETSC_FALSE, run->in[h], run->work[0]));
+    PetscCall(SpectrumApply(sp, run->p, PETSC_FALSE, run->in[h], run->work[0]));
     for (PetscInt g = 0; g < run->halves; g++) {
       PetscCall(VecDot(run->work[0], run->in[g], &dot));
       *point += PetscCMPLX(g == h ? 1 : 0, (PetscReal)(h - g)) * dot;
     }
   }
   *point /= weight;
+  if (run->symmetric) *point = PetscRealPartComplex(*point);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -343,7 +229,9 @@ PetscErrorCode EigensolveDestroy(Eigensolve *run)
 {
   PetscFunctionBegin;
   PetscCall(EPSDestroy(&run->eps));
+  PetscCall(KSPDestroy(&run->ksp));
   for (PetscInt h = 0; h < 2; h++) {
+    PetscCall(VecDestroy(&run->flat[h]));
     PetscCall(VecDestroy(&run->in[h]));
     PetscCall(VecDestroy(&run->out[h]));
     PetscCall(VecDestroy(&run->work[h]));

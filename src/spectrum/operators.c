@@ -1,4 +1,5 @@
 /* Products and solves with S, all on the complement of the null space. */
+#include <petsc/private/kspimpl.h> /* only it tells whether the user has set a norm */
 #include "spectrumimpl.h"
 
 PetscErrorCode SpectrumProject(IMEXLMMSpectrum sp, Vec x)
@@ -65,6 +66,13 @@ PetscErrorCode SpectrumCopyStored(Mat A, Mat *copy)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SpectrumIsSparse(Mat A, PetscBool *sparse)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, sparse, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SpectrumCopyNegated(Mat A, Mat *S)
 {
   PetscFunctionBegin;
@@ -98,6 +106,26 @@ PetscErrorCode SpectrumFitBasis(IMEXLMMSpectrum sp, Vec like, BV basis)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode SpectrumSetSolves(IMEXLMMSpectrum sp, PetscReal rtol)
+{
+  PetscReal atol, dtol;
+  PetscInt  maxits;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(sp->ksp, NULL, &atol, &dtol, &maxits));
+  PetscCall(KSPSetTolerances(sp->ksp, rtol, atol, dtol, maxits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The caller gives the old tolerance back to SpectrumSetSolves() */
+PetscErrorCode SpectrumTightenSolves(IMEXLMMSpectrum sp, PetscReal rtol, PetscReal *old)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(sp->ksp, old, NULL, NULL, NULL));
+  PetscCall(SpectrumSetSolves(sp, PetscMin(rtol, *old)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After a failure the result is b: finite, so that SLEPc reaches its stopping test and a verdict comes instead of an error */
 PetscErrorCode SpectrumSolve(IMEXLMMSpectrum sp, Vec b, Vec x)
 {
@@ -121,10 +149,19 @@ PetscErrorCode SpectrumSolve(IMEXLMMSpectrum sp, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The pencil feels the error in the norm of S. In CG's usual norm a smooth part of x would drown that of the rough ones. */
 PetscErrorCode SpectrumSolveMetric(IMEXLMMSpectrum sp, Vec b, Vec x)
 {
+  KSPNormType usual;
+  PetscBool   ours;
+
   PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)sp->ksp, KSPCG, &ours));
+  if (sp->ksp->normtype_set != KSP_NORM_DEFAULT) ours = PETSC_FALSE;
+  if (ours) PetscCall(KSPSetNormType(sp->ksp, KSP_NORM_NATURAL));
   PetscCall(SpectrumSolve(sp, b, x));
+  if (ours) PetscCall(KSPSetNormType(sp->ksp, KSP_NORM_DEFAULT));
+  if (ours) PetscCall(KSPGetNormType(sp->ksp, &usual)); /* which puts the default in force */
   PetscCall(AddNullPart(sp, 1 / sp->norm, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -38,8 +38,8 @@ static PetscErrorCode FactorWork(Mat block, PetscReal *factor, PetscReal *solve)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With exact blocks, CG ends after one iteration more than there are unknowns that couple the ranks */
-static PetscErrorCode FullFactorWork(Mat P, PetscReal *products)
+/* Of one solve among so many. With exact blocks, CG ends after one iteration more than there are unknowns that couple the ranks */
+PetscErrorCode SpectrumFactorWork(Mat P, PetscInt solves, PetscReal *products)
 {
   PetscReal work[3]; /* to factor, to solve, and the couplings */
   PetscInt  ghosts = 0;
@@ -56,14 +56,14 @@ static PetscErrorCode FullFactorWork(Mat P, PetscReal *products)
   work[2] = (PetscReal)ghosts;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, 3, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)P)));
   PetscCall(MatGetInfo(P, MAT_GLOBAL_SUM, &info));
-  *products = (work[0] / SOLVES + (work[2] + 2) * (work[1] + info.nz_used)) / info.nz_used;
+  *products = (work[0] / (PetscReal)solves + (work[2] + 2) * (work[1] + info.nz_used)) / info.nz_used;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The blocks must be definite even where the matrix is not, so that CG notices. ILU may not be, and PETSc's Cholesky is not Hermitian. */
-static PetscErrorCode SetBlocks(PC pc, PetscBool full)
+static PetscErrorCode SetBlocks(PC pc, PetscBool full, PetscBool hermitian)
 {
-  const PCType exact = PetscDefined(USE_COMPLEX) ? PCLU : PCCHOLESKY, incomplete = PetscDefined(USE_COMPLEX) ? PCSOR : PCICC;
+  const PCType exact = PetscDefined(USE_COMPLEX) || !hermitian ? PCLU : PCCHOLESKY, incomplete = PetscDefined(USE_COMPLEX) ? PCSOR : PCICC;
   KSP         *block;
   PetscInt     n;
 
@@ -73,7 +73,7 @@ static PetscErrorCode SetBlocks(PC pc, PetscBool full)
   for (PetscInt i = 0; i < n; i++) {
     PetscCall(KSPGetPC(block[i], &pc));
     PetscCall(PCSetType(pc, full ? exact : incomplete));
-    PetscCall(PCFactorSetShiftType(pc, MAT_SHIFT_POSITIVE_DEFINITE));
+    PetscCall(PCFactorSetShiftType(pc, hermitian ? MAT_SHIFT_POSITIVE_DEFINITE : MAT_SHIFT_NONZERO));
     if (full) PetscCall(PCFactorSetMatOrderingType(pc, MATORDERINGRCM));
     PetscCall(PCSetFromOptions(pc));
   }
@@ -102,17 +102,30 @@ static PetscErrorCode IsSlow(IMEXLMMSpectrum sp, PC pc, PetscReal rival, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Lift(Mat P, Mat *lifted)
+static PetscErrorCode Lift(PC pc)
 {
+  Mat A, P, lifted;
   Vec diagonal;
 
   PetscFunctionBegin;
-  PetscCall(MatDuplicate(P, MAT_COPY_VALUES, lifted));
+  PetscCall(PCGetOperators(pc, &A, &P));
+  PetscCall(MatDuplicate(P, MAT_COPY_VALUES, &lifted));
   PetscCall(MatCreateVecs(P, &diagonal, NULL));
   PetscCall(MatGetDiagonal(P, diagonal));
   PetscCall(VecScale(diagonal, LIFT));
-  PetscCall(MatDiagonalSet(*lifted, diagonal, ADD_VALUES));
+  PetscCall(MatDiagonalSet(lifted, diagonal, ADD_VALUES));
+  PetscCall(PCSetOperators(pc, A, lifted));
   PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatDestroy(&lifted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SpectrumFactorBlocks(PC pc, PetscBool hermitian, PetscBool singular)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCBJACOBI));
+  if (singular) PetscCall(Lift(pc));
+  PetscCall(SetBlocks(pc, PETSC_TRUE, hermitian));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,25 +135,52 @@ PetscErrorCode SpectrumPrecondition(IMEXLMMSpectrum sp, PC pc, PetscBool singula
   const char *const names[] = {"-pc_type", "-sub_pc_type"};
   PetscBool         asked = PETSC_FALSE, slow = PETSC_FALSE;
   PetscReal         full = 0;
-  Mat               A, P, lifted = NULL;
+  Mat               P;
 
   PetscFunctionBegin;
-  PetscCall(PCGetOperators(pc, &A, &P));
-  PetscCall(FullFactorWork(P, &full));
-  if (singular) PetscCall(Lift(P, &lifted));
-  if (singular) PetscCall(PCSetOperators(pc, A, lifted));
-  PetscCall(MatDestroy(&lifted));
-  PetscCall(SetBlocks(pc, PETSC_FALSE));
+  if (singular) PetscCall(Lift(pc));
+  PetscCall(PCGetOperators(pc, NULL, &P));
+  PetscCall(SpectrumFactorWork(P, SOLVES, &full));
+  PetscCall(SetBlocks(pc, PETSC_FALSE, PETSC_TRUE));
   for (PetscInt i = 0; i < 2 && !asked; i++) PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, names[i], &asked));
   if (!asked) PetscCall(IsSlow(sp, pc, PetscMin(full, MULTIGRID_WORK), &slow));
-  if (slow && full <= MULTIGRID_WORK) PetscCall(SetBlocks(pc, PETSC_TRUE));
+  if (slow && full <= MULTIGRID_WORK) PetscCall(SetBlocks(pc, PETSC_TRUE, PETSC_TRUE));
   else if (slow) {
-    PetscCall(PCGetOperators(pc, NULL, &P));
     PetscCall(MatSetNullSpace(P, sp->nullspace));
     PetscCall(PCSetType(pc, PCGAMG));
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
     PetscCall(PCSetFromOptions(pc));
   }
   PetscCall(PetscInfo(sp, "Preconditioner: %s\n", !slow ? "incomplete factors" : full <= MULTIGRID_WORK ? "full factors" : "multigrid"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For -L or its Hermitian part; NULL unless that is sparse and may be definite. It belongs to the analysis. */
+PetscErrorCode SpectrumPreconditionL(IMEXLMMSpectrum sp, PetscBool hermitian, PC *result)
+{
+  PC       *pc      = &sp->inversepc[hermitian ? 1 : 0];
+  PetscReal highest = 0, full = 0;
+  PetscBool whole;
+  Mat       P;
+
+  PetscFunctionBegin;
+  PetscCall(SpectrumAssemble(sp));
+  if (sp->sparseL && !*pc) {
+    PetscCall(MatGetDiagonal(sp->sparseL, sp->work[0]));
+    PetscCall(VecMax(sp->work[0], NULL, &highest));
+  }
+  if (highest < 0) {
+    PetscCall(SpectrumFactorWork(sp->sparseL, SOLVES, &full));
+    whole = (PetscBool)(!hermitian && full <= MULTIGRID_WORK);
+    PetscCall(whole ? SpectrumCopyNegated(sp->sparseL, &P) : SpectrumCombine(sp, -0.5, -0.5, &P));
+    PetscCall(PCCreate(PetscObjectComm((PetscObject)sp), pc));
+    PetscCall(SpectrumAdopt(sp, (PetscObject)*pc));
+    PetscCall(PCAppendOptionsPrefix(*pc, "inverse_"));
+    PetscCall(PCSetOperators(*pc, P, P));
+    PetscCall(MatDestroy(&P));
+    PetscCall(PCSetType(*pc, PCBJACOBI));
+    PetscCall(whole ? SpectrumFactorBlocks(*pc, PETSC_FALSE, PETSC_TRUE) : SpectrumPrecondition(sp, *pc, PETSC_TRUE));
+  }
+  *result = *pc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

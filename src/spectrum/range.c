@@ -1,23 +1,22 @@
 /* W_p by Johnson's method (SIAM J. Numer. Anal. 15, 1978): the top eigenvalue of the Hermitian part of exp(-i angle) X_p
    gives a tangent and its eigenvector a point of the boundary. The points span the inner polygon. The tangents, moved
    out by the eigensolver's error, bound the outer one. */
-#include "eigensolve.h"
+#include "spectrumimpl.h"
 
 #define FINEST_POLYGON 2e-3
 #define SMALLEST_TURN  1e-4
+#define PROBE_NOISE    1e-10 /* an asymmetry that solves and rounding explain */
 #define TWO_PI         (2 * PETSC_PI)
 
 /* With an adjoint the skew part can be measured, so only rounding is ignored; without one, a finite difference must pass */
 static PetscErrorCode ProbeHermitian(IMEXLMMSpectrum sp, Range range)
 {
-  const PetscReal limit = sp->transposable ? PetscMax(1e-4 * SpectrumTolerance(sp), 1e-10) : 3e-5;
+  const PetscReal limit = sp->transposable ? PetscMax(1e-4 * SpectrumTolerance(sp), PROBE_NOISE) : 3e-5;
   Vec            *v;
-  PetscReal       rough = 0, smooth = 0, rtol, atol, dtol;
-  PetscInt        maxits;
+  PetscReal       rough = 0, smooth = 0, rtol;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetTolerances(sp->ksp, &rtol, &atol, &dtol, &maxits));
-  PetscCall(KSPSetTolerances(sp->ksp, PetscMin(rtol, 1e-10), atol, dtol, maxits));
+  PetscCall(SpectrumTightenSolves(sp, PROBE_NOISE, &rtol));
   PetscCall(VecDuplicateVecs(sp->work[0], 4, &v));
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(SpectrumNoise(sp, 7 + i, v[i]));
@@ -34,7 +33,8 @@ static PetscErrorCode ProbeHermitian(IMEXLMMSpectrum sp, Range range)
     PetscCall(SpectrumAsymmetry(v[2], v[0], v[3], v[1], &smooth));
   }
   PetscCall(VecDestroyVecs(4, &v));
-  PetscCall(KSPSetTolerances(sp->ksp, rtol, atol, dtol, maxits));
+  PetscCall(SpectrumSetSolves(sp, rtol));
+  range->asymmetry = PetscMax(rough, smooth);
   range->hermitian = (PetscBool)(rough <= limit && smooth <= limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -47,29 +47,24 @@ static void Insert(Range range, Support support)
   range->support[i] = support;
 }
 
-/* Starts from *warm, and leaves the eigenvector there */
 static PetscErrorCode AddSupport(IMEXLMMSpectrum sp, Range range, PetscReal angle, PetscReal tolerance, PetscReal scale, Vec warm)
 {
-  Eigensolve   run = {.sp = sp, .p = range->p, .angle = angle, .hermitian = PETSC_TRUE, .symmetric = range->hermitian, .tolerance = tolerance, .scale = scale};
-  Support      support = {.angle = angle};
-  PetscComplex value   = 0;
+  const PetscReal size    = SpectrumRangeSize(sp, range);
+  Support         support = {.angle = angle};
 
   PetscFunctionBegin;
+  if (!sp->failed) PetscCall(SpectrumFindSupport(sp, range, tolerance, scale, warm, &support));
   if (sp->failed) PetscFunctionReturn(PETSC_SUCCESS);
-  run.strict = (PetscBool)(tolerance <= SMALL_TOLERANCE);
-  PetscCall(EigensolveRun(&run, warm));
-  PetscCall(EigensolveRequire(&run));
-  if (!sp->failed) {
-    PetscCall(EigensolveGetValue(&run, 0, &value));
-    PetscCall(EigensolveGetPoint(&run, &support.point));
-    support.reach = PetscRealPartComplex(value);
-    support.pad   = run.error + 1e-2 * tolerance * PetscMax(scale, PetscAbsReal(support.reach)); /* the inner solves are not exact either */
-    Insert(range, support);
-    if (run.halves == 2) Insert(range, (Support){TWO_PI - angle, support.reach, support.pad, PetscConjComplex(support.point)});
-    PetscCall(VecCopy(run.in[0], warm));
-    if (run.halves == 2) PetscCall(VecAXPY(warm, 1, run.in[1]));
+  if (range->stage == RANGE_SHARP && range->support[0].reach < 0) { /* an outline, of a set that is not beyond saving */
+    if (PetscAbsComplex(support.point) < size / WIDE) PetscCall(SpectrumSharpenSupport(sp, range, tolerance, &support));
+    PetscCall(SpectrumConfirmSupport(sp, range, &support));
   }
-  PetscCall(EigensolveDestroy(&run));
+  Insert(range, support);
+  if (!PetscDefined(USE_COMPLEX) && range->stage == RANGE_SHARP) {
+    support.angle = TWO_PI - angle;
+    support.point = PetscConjComplex(support.point);
+    Insert(range, support);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,14 +74,29 @@ static PetscErrorCode FindEnds(IMEXLMMSpectrum sp, Range range)
 
   PetscFunctionBegin;
   PetscCall(VecDuplicateVecs(sp->work[0], 2, &warm));
-  for (PetscInt end = 0; end < 2; end++) {
+  for (PetscInt end = 1; end >= 0; end--) { /* the left one tells what is near 0 */
     if (sp->guess) PetscCall(VecCopy(sp->guess, warm[end]));
     else PetscCall(VecZeroEntries(warm[end]));
-    PetscCall(AddSupport(sp, range, end ? PETSC_PI : 0, SpectrumTolerance(sp), NEAR_ZERO * sp->radius, warm[end]));
+    PetscCall(AddSupport(sp, range, end ? PETSC_PI : 0, SpectrumTolerance(sp), SpectrumFloor(sp), warm[end]));
     if (!sp->failed) PetscCall(VecNormalize(warm[end], NULL));
   }
   if (sp->guess && !sp->failed) PetscCall(VecWAXPY(sp->guess, 1, warm[0], warm[1]));
   PetscCall(VecDestroyVecs(2, &warm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SharpenEnds(IMEXLMMSpectrum sp, Range range)
+{
+  const PetscReal size = SpectrumRangeSize(sp, range), tolerance = SpectrumTolerance(sp);
+  Support        *end = &range->support[0];
+
+  PetscFunctionBegin;
+  if (end->reach > SpectrumFloor(sp)) PetscFunctionReturn(PETSC_SUCCESS); /* beyond saving */
+  if (end->reach >= -size / WIDE) PetscCall(SpectrumSharpenSupport(sp, range, tolerance, end));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(SpectrumConfirmSupport(sp, range, &range->support[i]));
+  /* A skew part that was negligible beside the set need not be so beside this end */
+  if (end->reach >= -size / WIDE && end->reach + end->pad < 0 && range->asymmetry > PetscMax(PROBE_NOISE, -DEFAULT_TOLERANCE * end->reach / size))
+    range->hermitian = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,13 +116,14 @@ static PetscReal Scale(IMEXLMMSpectrum sp, Range range, PetscComplex a, PetscCom
 {
   const PetscReal width = range->support[0].reach + PetscAbsComplex(range->support[range->n / 2].point);
 
-  return PetscMax(PetscMin(PetscAbsComplex(a), PetscAbsComplex(b)), range->support[0].reach < 0 ? NEAR_ZERO * sp->radius : width / 2);
+  return PetscMax(PetscMin(PetscAbsComplex(a), PetscAbsComplex(b)), range->support[0].reach < 0 ? ROUNDING * sp->radius : width / 2);
 }
 
-static PetscErrorCode Refine(IMEXLMMSpectrum sp, Range range)
+static PetscErrorCode FindOutline(IMEXLMMSpectrum sp, Range range)
 {
-  const PetscReal tolerance = PetscMax(SpectrumTolerance(sp), FINEST_POLYGON), scale = Scale(sp, range, range->support[0].point, range->support[1].point);
-  Vec             warm;
+  const PetscReal tolerance = PetscMax(SpectrumTolerance(sp), FINEST_POLYGON),
+                  scale     = PetscMax(SpectrumFloor(sp), Scale(sp, range, range->support[0].point, range->support[1].point));
+  Vec warm;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(sp->work[0], &warm));
@@ -132,37 +143,54 @@ static PetscErrorCode Refine(IMEXLMMSpectrum sp, Range range)
       if (bulge > worst) worst = bulge, angle = normal, near = distance;
     }
     if (angle < 0) break;
-    PetscCall(AddSupport(sp, range, angle, PetscMin(SpectrumTolerance(sp) * 1e4, tolerance), near, warm));
+    PetscCall(AddSupport(sp, range, angle, PetscMin(SpectrumTolerance(sp) * 1e4, tolerance), PetscMax(near, NEAR_ZERO * sp->radius), warm));
   }
   PetscCall(VecDestroy(&warm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void BuildPolygons(Range range)
+/* No tangent may cut off a point that another has found */
+static PetscReal Bound(Range range, const Support *support, PetscReal errors)
+{
+  const PetscComplex turn  = PetscCMPLX(PetscCosReal(support->angle), -PetscSinReal(support->angle));
+  PetscReal          reach = support->reach;
+
+  for (PetscInt i = 0; i < range->n; i++) reach = PetscMax(reach, PetscRealPartComplex(turn * range->support[i].point));
+  return reach + support->pad + (errors - 1) * support->error;
+}
+
+static void Enclose(Range range, PetscReal errors, PointList *polygon)
 {
   PetscReal reach[4]           = {0, 0, 0, 0}; /* right, up, left, down; the second and last stay 0 for an interval */
   PetscBool axis[MAX_SUPPORTS] = {PETSC_FALSE};
 
-  range->inner.n = range->outer.n = 0;
+  polygon->n = 0;
   for (PetscInt i = 0; i < range->n; i++) {
-    const Support  *support = &range->support[i];
-    const PetscReal quarter = support->angle / (PETSC_PI / 2), nearest = PetscFloorReal(quarter + 0.5);
+    const PetscReal quarter = range->support[i].angle / (PETSC_PI / 2), nearest = PetscFloorReal(quarter + 0.5);
 
-    PointListAdd(&range->inner, support->point);
     axis[i] = (PetscBool)(PetscAbsReal(quarter - nearest) < 1e-9);
-    if (axis[i]) reach[(PetscInt)nearest % 4] = support->reach + support->pad;
+    if (axis[i]) reach[(PetscInt)nearest % 4] = Bound(range, &range->support[i], errors);
   }
-  PointListAdd(&range->outer, PetscCMPLX(reach[0], -reach[3]));
-  PointListAdd(&range->outer, PetscCMPLX(reach[0], reach[1]));
-  PointListAdd(&range->outer, PetscCMPLX(-reach[2], reach[1]));
-  PointListAdd(&range->outer, PetscCMPLX(-reach[2], -reach[3]));
+  PointListAdd(polygon, PetscCMPLX(reach[0], -reach[3]));
+  PointListAdd(polygon, PetscCMPLX(reach[0], reach[1]));
+  PointListAdd(polygon, PetscCMPLX(-reach[2], reach[1]));
+  PointListAdd(polygon, PetscCMPLX(-reach[2], -reach[3]));
   for (PetscInt i = 0; i < range->n; i++)
-    if (!axis[i]) PointListClip(&range->outer, range->support[i].angle, range->support[i].reach + range->support[i].pad);
-  PointListHull(&range->inner);
-  PointListHull(&range->outer);
+    if (!axis[i]) PointListClip(polygon, range->support[i].angle, Bound(range, &range->support[i], errors));
+  PointListHull(polygon);
 }
 
-/* Brings W_p to the given stage, as far as that is possible. At RANGE_ENDS the outer polygon is only its real extent. */
+static void BuildPolygons(IMEXLMMSpectrum sp, Range range)
+{
+  range->inner.n = range->outer.n = range->wide.n = 0;
+  if (sp->failed || !(range->hermitian || sp->transposable)) return;
+  for (PetscInt i = 0; i < range->n; i++) PointListAdd(&range->inner, range->support[i].point);
+  PointListHull(&range->inner);
+  Enclose(range, 1, &range->outer);
+  Enclose(range, DISTRUST, &range->wide);
+}
+
+/* Brings W_p to the given stage, as far as that is possible. Before RANGE_DONE the outer polygon is only its real extent. */
 PetscErrorCode SpectrumGetRange(IMEXLMMSpectrum sp, PetscReal p, RangeStage stage, Range *result)
 {
   Range range = sp->ranges;
@@ -177,25 +205,25 @@ PetscErrorCode SpectrumGetRange(IMEXLMMSpectrum sp, PetscReal p, RangeStage stag
     if (!sp->failed) PetscCall(ProbeHermitian(sp, range));
   }
   *result = range;
-  if (sp->failed || range->stage >= stage || !(range->hermitian || sp->transposable)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (range->stage == RANGE_PROBED) PetscCall(FindEnds(sp, range));
-  if (range->hermitian) stage = RANGE_DONE;
-  else if (stage == RANGE_DONE && !sp->failed) PetscCall(Refine(sp, range));
-  if (sp->failed) range->outer.n = range->inner.n = 0;
-  else BuildPolygons(range);
-  range->stage = stage;
+  while (!sp->failed && range->stage < stage && (range->hermitian || sp->transposable)) {
+    if (range->stage == RANGE_PROBED) PetscCall(FindEnds(sp, range));
+    else if (range->stage == RANGE_ENDS) PetscCall(SharpenEnds(sp, range));
+    else if (!range->hermitian) PetscCall(FindOutline(sp, range));
+    range->stage = (RangeStage)(range->stage + 1);
+    BuildPolygons(sp, range);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The first of W_1, W_2 and W_0 that is an interval, whose ends are then eigenvalues; or NULL */
-PetscErrorCode SpectrumFindHermitian(IMEXLMMSpectrum sp, Range *result)
+PetscErrorCode SpectrumFindHermitian(IMEXLMMSpectrum sp, RangeStage stage, Range *result)
 {
   PetscFunctionBegin;
   for (PetscInt i = 1; i <= 3; i++) {
     PetscCall(SpectrumGetRange(sp, (PetscReal)(i % 3), RANGE_PROBED, result));
     if (!(*result)->hermitian) continue;
-    PetscCall(SpectrumGetRange(sp, (*result)->p, RANGE_DONE, result));
-    PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(SpectrumGetRange(sp, (*result)->p, stage, result));
+    if ((*result)->hermitian) PetscFunctionReturn(PETSC_SUCCESS);
   }
   *result = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -14,7 +14,9 @@
 
   Level: intermediate
 
-  Note:
+  Notes:
+  Their error is small beside the largest. One near 0 gets a relative accuracy once `IMEXLMMSpectrumChoose()` has needed it.
+
   If the analysis fails there are none, and `IMEXLMMSpectrumGetReason()` says why.
 
 .seealso: `IMEXLMMSpectrumGetRange()`, `IMEXLMMPointsGetBox()`
@@ -23,7 +25,7 @@ PetscErrorCode IMEXLMMSpectrumGetEigenvalues(IMEXLMMSpectrum sp, IMEXLMMPoints *
 {
   PetscFunctionBegin;
   PetscCall(SpectrumSetUp(sp));
-  PetscCall(SpectrumFindEigenvalues(sp));
+  PetscCall(SpectrumFindEigenvalues(sp, RANGE_ENDS));
   *eigenvalues = PointListView(&sp->eigenvalues);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,7 +60,7 @@ PetscErrorCode IMEXLMMSpectrumGetRange(IMEXLMMSpectrum sp, PetscReal p, IMEXLMMP
   PetscCall(IMEXLMMCheckP(PetscObjectComm((PetscObject)sp), p));
   PetscCall(SpectrumGetRange(sp, p, RANGE_DONE, &range));
   if (range->stage != RANGE_DONE) {
-    PetscCall(SpectrumFindEigenvalues(sp));
+    PetscCall(SpectrumFindEigenvalues(sp, RANGE_SHARP));
     range->outer.n = 0;
     range->inner   = sp->eigenvalues;
     PointListHull(&range->inner);

@@ -64,6 +64,17 @@ static PetscErrorCode CheckSymmetryAndSign(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A tolerance that the user has set stays */
+static PetscErrorCode FollowTolerance(IMEXLMMSpectrum sp)
+{
+  PetscReal rtol;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(sp->ksp, &rtol, NULL, NULL, NULL));
+  if (rtol == sp->defaultrtol) PetscCall(SpectrumSetSolves(sp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), FINEST_SOLVE)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
 {
   KSP       ksp;
@@ -71,8 +82,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PCType    type;
   Mat       P = NULL;
   PetscBool sparse, stored, blocks, ours;
-  PetscReal lowest = 0, rtol, atol, dtol;
-  PetscInt  maxits;
+  PetscReal lowest = 0;
 
   PetscFunctionBegin;
   PetscCall(IMEXLMMSpectrumGetKSP(sp, &ksp));
@@ -84,7 +94,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)sp)->options));
   PetscCall(PCGetType(pc, &type));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &sparse, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(SpectrumIsSparse(P, &sparse));
   PetscCall(MatHasOperation(P, MATOP_GET_ROW, &stored));
   if (stored) {
     PetscCall(MatGetDiagonal(P, sp->work[0]));
@@ -103,8 +113,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
     if (sp->solve) PetscCall(PCShellSetContext(pc, sp->solvectx));
     if (sp->solve) PetscCall(PCShellSetApply(pc, sp->solve));
   }
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &maxits));
-  if (rtol == sp->defaultrtol) PetscCall(KSPSetTolerances(ksp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), 1e-11), atol, dtol, maxits));
+  PetscCall(FollowTolerance(sp));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   if (blocks && ours && sparse && lowest > 0) {
@@ -115,7 +124,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* CG cannot reduce the part of a generic right side that has negative curvature without noticing it */
+/* CG cannot reduce the part of a generic right side that has negative curvature without noticing it. The solution is kept for start vectors. */
 static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
 {
   Vec                b = sp->work[0], x = sp->work[1];
@@ -151,6 +160,15 @@ static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
   PetscCall(VecNorm(x, NORM_2, &xnorm));
   if ((reason < 0 && reason != KSP_DIVERGED_ITS) || !(xnorm * sp->norm < SINGULAR * bnorm))
     PetscCall(SpectrumFail(sp, IMEXLMM_OUTSIDE_THEORY, "A0 is not definite, or singular", definite));
+  else {
+    PetscScalar energy;
+
+    PetscCall(SpectrumProject(sp, x));
+    PetscCall(VecDot(x, b, &energy));
+    PetscCall(VecDuplicate(x, &sp->smooth));
+    PetscCall(VecCopy(x, sp->smooth));
+    if (energy != 0) PetscCall(VecScale(sp->smooth, 1 / PetscSqrtReal(PetscAbsScalar(energy))));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,7 +187,8 @@ static PetscErrorCode EstimateRadius(IMEXLMMSpectrum sp)
   PetscCall(SpectrumSolve(sp, y, x));
   PetscCall(VecDot(y, x, &after));
   PetscCall(VecDestroy(&y));
-  sp->radius = PetscSqrtReal(PetscAbsScalar(after / before));
+  sp->radius   = PetscSqrtReal(PetscAbsScalar(after / before));
+  sp->vanishes = (PetscBool)(sp->radius == 0);
   if (!(sp->radius > 0)) sp->radius = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -190,5 +209,20 @@ PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum sp)
   if (!sp->failed) PetscCall(CheckDefinite(sp));
   if (!sp->failed) PetscCall(SpectrumCheckNullSpace(sp));
   if (!sp->failed) PetscCall(EstimateRadius(sp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Has the sets computed again, at a tighter tolerance. They keep their places, as the user may hold pointers. */
+PetscErrorCode SpectrumRefine(IMEXLMMSpectrum sp)
+{
+  const PetscReal before = SpectrumTolerance(sp);
+
+  PetscFunctionBegin;
+  sp->refined = PETSC_TRUE;
+  if (SpectrumTolerance(sp) == before) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FollowTolerance(sp));
+  for (Range range = sp->ranges; range; range = range->next) range->stage = RANGE_PROBED, range->n = range->inner.n = range->outer.n = 0;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(MFNDestroy(&sp->mfn[i]));
+  sp->eigenstage = RANGE_PROBED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

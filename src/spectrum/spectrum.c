@@ -65,8 +65,23 @@ PetscErrorCode SpectrumFail(IMEXLMMSpectrum sp, IMEXLMMVerdict verdict, const ch
 
 PetscReal SpectrumTolerance(IMEXLMMSpectrum sp)
 {
-  if (sp->tolerance != PETSC_DECIDE) return sp->tolerance;
-  return sp->N <= SMALL_SIZE ? SMALL_TOLERANCE : DEFAULT_TOLERANCE;
+  const PetscBool small = (PetscBool)(sp->N <= SMALL_SIZE);
+  const PetscReal asked = sp->tolerance != PETSC_DECIDE ? sp->tolerance : small ? SMALL_TOLERANCE : DEFAULT_TOLERANCE;
+
+  if (!sp->refined) return asked;
+  return PetscMin(asked, small ? SMALL_TOLERANCE : PetscMax(asked / REFINEMENT, SMALL_TOLERANCE));
+}
+
+/* The size below which an error counts as absolute. Refining leaves that error alone, since near 0 the inverse does better. */
+PetscReal SpectrumFloor(IMEXLMMSpectrum sp)
+{
+  return NEAR_ZERO * sp->radius * (sp->refined && sp->N > SMALL_SIZE ? REFINEMENT : 1);
+}
+
+/* What the residuals of the solves with A0 can add to an eigenvalue of the shifted pencil */
+PetscReal SpectrumSolveNoise(IMEXLMMSpectrum sp)
+{
+  return PetscMax(1e-3 * SpectrumTolerance(sp), FINEST_SOLVE) * sp->radius;
 }
 
 static PetscErrorCode DropResults(IMEXLMMSpectrum sp)
@@ -79,6 +94,9 @@ static PetscErrorCode DropResults(IMEXLMMSpectrum sp)
     sp->ranges = next;
   }
   if (sp->ksp) PetscCall(KSPReset(sp->ksp));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PCDestroy(&sp->inversepc[i]));
+  PetscCall(MatDestroy(&sp->sparseL));
+  PetscCall(VecDestroy(&sp->smooth));
   PetscCall(MatDestroy(&sp->S));
   PetscCall(MatDestroy(&sp->metric));
   PetscCall(MatNullSpaceDestroy(&sp->nullspace));
@@ -87,8 +105,9 @@ static PetscErrorCode DropResults(IMEXLMMSpectrum sp)
   for (PetscInt i = 0; i < 2; i++) PetscCall(MFNDestroy(&sp->mfn[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(sp->work); i++) PetscCall(VecDestroy(&sp->work[i]));
   sp->nnull = sp->eigenvalues.n = 0;
-  sp->setupcalled = sp->haveeigenvalues = sp->failed = PETSC_FALSE;
-  sp->reason[0]                                      = 0;
+  sp->setupcalled = sp->assembled = sp->stalled = sp->refined = sp->failed = PETSC_FALSE;
+  sp->eigenstage                                                           = RANGE_PROBED;
+  sp->reason[0]                                                            = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -476,7 +495,7 @@ PetscErrorCode IMEXLMMSpectrumView(IMEXLMMSpectrum sp, PetscViewer viewer)
     const IMEXLMMPoints outer = PointListView(&range->outer);
     PetscReal           lo, hi, im;
 
-    if (range->stage != RANGE_DONE || !outer.n) continue;
+    if ((range->stage != RANGE_DONE && !range->hermitian) || !outer.n) continue;
     IMEXLMMPointsGetBox(&outer, &lo, &hi, &im);
     PetscCall(PetscViewerASCIIPrintf(viewer, "  W_%g: real part in [%g, %g], imaginary part up to %g\n", (double)range->p, (double)lo, (double)hi, (double)im));
   }

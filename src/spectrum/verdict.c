@@ -1,69 +1,33 @@
 /* From the sets to parameters and a verdict, computing no more of them than the answer needs. */
 #include "spectrumimpl.h"
 
-#define MEETS 0.95 /* a W_p that gives this share of the eigenvalues' delta ends the search over p */
+#define MEETS     0.95                      /* a W_p that gives this share of the eigenvalues' delta ends the search over p */
+#define LEAST_GAP (IMEXLMM_DEFAULT_GAP / 2) /* that an unchecked set may leave unrefined: more is surer, and refines more often */
 
 typedef struct {
-  PetscInt  order;
-  PetscReal gap, delta, sigma;
-  PetscBool found;
-} Choice;
+  Fitting   necessary, sufficient;
+  PetscReal p;
+  PetscBool ruledout, close; /* the last: a smaller error might give another verdict */
+  PetscBool suspect;         /* an eigenvalue seems to rule out, and cannot be confirmed */
+  PetscInt  worst;
+} Findings;
 
-static PetscErrorCode Fit(const PointList *set, Choice request, Choice *choice)
-{
-  PetscFunctionBegin;
-  *choice       = request;
-  choice->found = PETSC_FALSE;
-  if (set->n) PetscCall(IMEXLMMChooseParameters(request.order, request.gap, set->n, set->re, set->im, &choice->delta, &choice->sigma, &choice->found));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The hull stands in for the eigenvalues that were not computed. Every W_p contains it. */
-static PetscErrorCode FitEigenvalues(IMEXLMMSpectrum sp, Choice request, Choice *choice)
-{
-  PointList hull = {0};
-
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < sp->eigenvalues.n; i++)
-    for (PetscInt side = -1; side <= 1; side += 2)
-      PointListAdd(&hull, PetscCMPLX(sp->eigenvalues.re[i] + (PetscReal)side * sp->uncertainty[i], sp->eigenvalues.im[i]));
-  PointListHull(&hull);
-  PetscCall(Fit(&hull, request, choice));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* D is not convex, so the eigenvalues may fit where their hull does not; but then only a given sigma can be checked */
-static PetscErrorCode FitEachEigenvalue(IMEXLMMSpectrum sp, Choice request, Choice *choice, PetscInt *worst)
-{
-  const PointList *w     = &sp->eigenvalues;
-  PetscReal        least = PETSC_MAX_REAL;
-
-  PetscFunctionBegin;
-  *choice = request;
-  *worst  = 0;
-  for (PetscInt i = 0; i < w->n; i++) {
-    const PetscComplex z     = PetscCMPLX(w->re[i] + sp->uncertainty[i], w->im[i]);
-    const PetscReal    delta = request.sigma == PETSC_DECIDE ? -PetscRealPartComplex(z) : IMEXLMMLargestDelta(request.order, request.sigma, z);
-
-    if (delta < least) least = delta, *worst = i;
-  }
-  if (request.sigma == PETSC_DECIDE) PetscFunctionReturn(PETSC_SUCCESS);
-  if (request.delta == PETSC_DECIDE) choice->delta = PetscMin(1, (1 - request.gap / 2) * least);
-  choice->found = (PetscBool)(choice->delta > 1e-8 && choice->delta < least);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ExplainNoPair(IMEXLMMSpectrum sp, Choice request, PetscInt worst)
+static PetscErrorCode ExplainNoPair(IMEXLMMSpectrum sp, Fitting request, PetscInt worst)
 {
   const IMEXLMMPoints w    = PointListView(&sp->eigenvalues);
-  Choice              free = request, best;
+  Fitting             free = request, best;
   PetscReal           lo, hi, im;
 
   PetscFunctionBegin;
   free.delta = free.sigma = PETSC_DECIDE;
-  PetscCall(FitEigenvalues(sp, free, &best));
+  PetscCall(FitHull(sp, free, &best));
   IMEXLMMPointsGetBox(&w, &lo, &hi, &im);
-  if (!best.found) {
+  if (!best.found && hi < -ROUNDING * sp->radius) {
+    PetscCall(PetscSNPrintf(sp->reason, sizeof(sp->reason),
+                            "the eigenvalues of (-A0)^-1 L, with real parts from %.6g to %.6g and imaginary parts up to %.6g, leave the diagram of every pair "
+                            "that was asked about: choose an A0 nearer to L, or a lower order",
+                            (double)lo, (double)hi, (double)im));
+  } else if (!best.found) {
     for (PetscInt i = 0; i < w.n; i++)
       if (w.re[i] == hi) worst = i;
     PetscCall(PetscSNPrintf(sp->reason, sizeof(sp->reason),
@@ -84,32 +48,106 @@ static PetscErrorCode ExplainNoPair(IMEXLMMSpectrum sp, Choice request, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The best W_p of the candidates. Its real extent comes first, as that is cheap and rules out most. */
-static PetscErrorCode FitRanges(IMEXLMMSpectrum sp, Choice request, PetscReal enough, PetscReal *p, Choice *best)
+/* The usual gap covers a poor estimate of the error. Where a pair has less margin, it is taken from the wide polygon.
+   A mode that the eigensolver has missed may lie beyond that too, so a request that forgoes the gap needs a check or a closer look. */
+static PetscErrorCode FitWithMargin(Range range, Fitting request, Fitting *fit, PetscBool *close)
 {
-  const PetscReal wanted = *p;
+  const PetscBool forgone = (PetscBool)(request.gap < IMEXLMM_DEFAULT_GAP || request.delta != PETSC_DECIDE);
+  Fitting         check;
+
+  PetscFunctionBegin;
+  PetscCall(FitPolygon(&range->outer, request, fit));
+  if (!fit->found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FitPolygon(&range->wide, *fit, &check));
+  if (!check.found) PetscCall(FitPolygon(&range->wide, request, fit));
+  if (!fit->found) *close = PETSC_TRUE;
+  for (PetscInt side = -1; side <= 1 && range->unchecked && forgone && fit->found; side += 2) {
+    Fitting moved = *fit;
+
+    moved.sigma *= 1 + (PetscReal)side * LEAST_GAP / 2; /* as good as scaling the set */
+    PetscCall(FitPolygon(&range->wide, moved, &check));
+    if (!check.found) *close = PETSC_TRUE;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The best W_p of the candidates. Its real extent comes first, as that is cheap and rules out most. */
+static PetscErrorCode FitRanges(IMEXLMMSpectrum sp, Fitting request, Findings *f)
+{
+  const PetscBool search = (PetscBool)(f->p == IMEXLMM_BEST_P);
+  Fitting        *best   = &f->sufficient;
   Range           range  = NULL;
 
   PetscFunctionBegin;
-  *best = request;
-  if (wanted == IMEXLMM_BEST_P) {
-    PetscCall(SpectrumFindHermitian(sp, &range));
-    *p = range ? range->p : 1;
+  if (search) {
+    PetscCall(SpectrumFindHermitian(sp, RANGE_SHARP, &range));
+    f->p = range ? range->p : 1;
   }
-  for (PetscInt i = 1; i <= (wanted == IMEXLMM_BEST_P && !range ? 3 : 1); i++) {
-    const PetscReal candidate = i == 1 ? *p : (PetscReal)(i % 3);
-    Choice          choice    = request;
+  for (PetscInt i = 1; i <= (search && !range ? 3 : 1); i++) {
+    const PetscReal candidate = i == 1 ? f->p : (PetscReal)(i % 3);
+    Fitting         fit       = request;
     Range           trial;
 
     for (PetscInt stage = RANGE_ENDS; stage <= RANGE_DONE; stage++) {
       PetscCall(SpectrumGetRange(sp, candidate, (RangeStage)stage, &trial));
-      PetscCall(Fit(&trial->outer, request, &choice));
-      if (best->found && choice.delta <= best->delta) choice.found = PETSC_FALSE;
-      if (!choice.found) break;
+      if (stage == RANGE_DONE) PetscCall(FitWithMargin(trial, request, &fit, &f->close));
+      else PetscCall(FitPolygon(stage == RANGE_ENDS ? &trial->inner : &trial->outer, request, &fit));
+      if (best->found && fit.delta <= best->delta) fit.found = PETSC_FALSE;
+      if (!fit.found) break;
     }
-    if (choice.found) *best = choice, *p = candidate;
-    if (best->found && best->delta >= enough) break;
+    if (fit.found) *best = fit, f->p = candidate;
+    if (best->found && (!f->necessary.found || best->delta >= MEETS * f->necessary.delta)) break;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only confirmed eigenvalues can rule out. The worst one is mostly enough. */
+static PetscErrorCode RuleOut(IMEXLMMSpectrum sp, Fitting request, Findings *f)
+{
+  PetscInt worst = 0;
+
+  PetscFunctionBegin;
+  f->ruledout = FitIsRuledOut(sp, request, PETSC_TRUE, &f->worst);
+  for (PetscInt i = -1; i < sp->eigenvalues.n && !f->ruledout && FitIsRuledOut(sp, request, PETSC_FALSE, &worst); i++) {
+    f->suspect = (PetscBool)!sp->transposable;
+    PetscCall(SpectrumConfirmEigenvalue(sp, i < 0 ? worst : i));
+    f->ruledout = FitIsRuledOut(sp, request, PETSC_TRUE, &f->worst);
+    if (!f->ruledout) f->worst = worst;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Examine(IMEXLMMSpectrum sp, Fitting request, PetscReal p, Findings *f)
+{
+  PetscBool hull;
+
+  PetscFunctionBegin;
+  *f = (Findings){.necessary = request, .sufficient = request, .p = p};
+  for (PetscInt stage = RANGE_ENDS; stage <= RANGE_SHARP; stage++) {
+    PetscCall(SpectrumFindEigenvalues(sp, (RangeStage)stage));
+    PetscCall(RuleOut(sp, request, f));
+    if (sp->failed || f->ruledout || f->suspect) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(FitHull(sp, request, &f->necessary));
+  hull = f->necessary.found;
+  if (!hull) FitEach(sp, request, &f->necessary);
+  /* W_p holds the hull, but may be better known than eigenvalues that leave the question open */
+  if (hull || !f->necessary.found) PetscCall(FitRanges(sp, request, f));
+  f->close = (PetscBool)(f->close || !(f->sufficient.found || f->necessary.found));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ExplainCloseCall(IMEXLMMSpectrum sp, PetscInt worst)
+{
+  const PointList *w = &sp->eigenvalues;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < w->n; i++)
+    if (w->re[i] + sp->estimate[i].uncertainty >= 0) worst = i;
+  PetscCall(PetscSNPrintf(sp->reason, sizeof(sp->reason),
+                          "the eigenvalue %.6g%+.6gi of (-A0)^-1 L is known to %.2g, which leaves open whether a pair fits: name the null space if L has one, "
+                          "raise imexlmm_inverse_ksp_max_it, or tighten imexlmm_spectrum_tol",
+                          (double)w->re[worst], (double)w->im[worst], (double)PetscMax(sp->estimate[worst].uncertainty, sp->estimate[worst].doubt)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -133,40 +171,48 @@ static PetscErrorCode FitRanges(IMEXLMMSpectrum sp, Choice request, PetscReal en
   Level: intermediate
 
   Note:
-  The sets are kept, so further calls for other orders or parameters cost little.
+  The sets are kept, so further calls for other orders or parameters cost little. Where their error could change the
+  verdict they are refined, so ask for them after this call. If it still could, the verdict is `IMEXLMM_NOT_CONVERGED`.
 
 .seealso: `IMEXLMMVerdict`, `IMEXLMMSpectrumGetReason()`, `IMEXLMMChooseParameters()`
 @*/
 PetscErrorCode IMEXLMMSpectrumChoose(IMEXLMMSpectrum sp, PetscInt order, PetscReal gap, PetscReal *p, PetscReal *delta, PetscReal *sigma,
                                      IMEXLMMVerdict *verdict)
 {
-  const Choice request   = {order, gap, *delta, *sigma, PETSC_FALSE};
-  Choice       necessary = request, sufficient = request;
-  PetscInt     worst = 0;
+  const Fitting request = {order, gap, *delta, *sigma, PETSC_FALSE};
+  Findings      f;
 
   PetscFunctionBegin;
   PetscValidHeaderSpecific(sp, IMEXLMM_SPECTRUM_CLASSID, 1);
   PetscCall(IMEXLMMCheckRequest(PetscObjectComm((PetscObject)sp), order, gap, *delta, *sigma));
   if (*p != IMEXLMM_BEST_P) PetscCall(IMEXLMMCheckP(PetscObjectComm((PetscObject)sp), *p));
   PetscCall(SpectrumSetUp(sp));
-  PetscCall(SpectrumFindEigenvalues(sp));
-  PetscCall(FitEigenvalues(sp, request, &necessary));
-  if (necessary.found) PetscCall(FitRanges(sp, request, MEETS * necessary.delta, p, &sufficient));
-  else if (!sp->failed) PetscCall(FitEachEigenvalue(sp, request, &necessary, &worst));
-  if (*p == IMEXLMM_BEST_P) *p = 1;
+  PetscCall(Examine(sp, request, *p, &f));
+  if (f.close && !sp->refined && !sp->stalled && !sp->failed) {
+    PetscCall(SpectrumRefine(sp));
+    PetscCall(Examine(sp, request, *p, &f));
+  }
+  *p = f.p == IMEXLMM_BEST_P ? 1 : f.p;
 
   if (sp->failed) *verdict = sp->failure;
-  else if (sufficient.found) {
-    *verdict = IMEXLMM_SUFFICIENT, *delta = sufficient.delta, *sigma = sufficient.sigma;
+  else if (f.sufficient.found) {
+    *verdict = IMEXLMM_SUFFICIENT, *delta = f.sufficient.delta, *sigma = f.sufficient.sigma;
     PetscCall(PetscStrncpy(sp->reason, "the estimate of W_p lies in the diagram, so the scheme is stable at every step size", sizeof(sp->reason)));
-  } else if (necessary.found) {
-    *verdict = IMEXLMM_NECESSARY, *delta = necessary.delta, *sigma = necessary.sigma;
+  } else if (f.necessary.found) {
+    *verdict = IMEXLMM_NECESSARY, *delta = f.necessary.delta, *sigma = f.necessary.sigma;
     PetscCall(
       PetscSNPrintf(sp->reason, sizeof(sp->reason), "the eigenvalues lie in the diagram, but %s",
                     sp->transposable ? "no W_p that was tried does: another p may" : "W_p cannot be bounded: that needs products with the transpose of L"));
-  } else {
+  } else if (f.ruledout) {
     *verdict = IMEXLMM_NO_PAIR;
-    PetscCall(ExplainNoPair(sp, request, worst));
+    PetscCall(ExplainNoPair(sp, request, f.worst));
+  } else if (f.suspect) {
+    *verdict = IMEXLMM_NOT_CONVERGED;
+    PetscCall(ExplainNoPair(sp, request, f.worst));
+    PetscCall(PetscStrlcat(sp->reason, "; but to trust that estimate needs products with the transpose of L", sizeof(sp->reason)));
+  } else {
+    *verdict = IMEXLMM_NOT_CONVERGED;
+    PetscCall(ExplainCloseCall(sp, f.worst));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
