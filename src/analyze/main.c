@@ -108,7 +108,12 @@ static PetscErrorCode Report(IMEXLMMSpectrum spectrum, const Request *r)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "At order %d, %s: %s.\n", (int)r->order, IMEXLMMVerdicts[a.verdict], reason));
   PetscCall(IMEXLMMSpectrumGetEigenvalues(spectrum, &eigenvalues));
   PetscCall(IMEXLMMSpectrumGetRange(spectrum, a.p, NULL, &range));
-  if (range.n) PetscCall(PrintTable(spectrum, r));
+  if (range.n) {
+    PetscCall(PrintTable(spectrum, r));
+    /* A close call in the table may have refined the sets */
+    PetscCall(IMEXLMMSpectrumGetEigenvalues(spectrum, &eigenvalues));
+    PetscCall(IMEXLMMSpectrumGetRange(spectrum, a.p, NULL, &range));
+  }
   snprintf(text, sizeof(text), "-ts_type imexlmm -ts_imexlmm_order %d -ts_imexlmm_delta %.*g -ts_imexlmm_sigma %.*g", (int)r->order, digits, (double)a.delta,
            digits, (double)a.sigma);
   if (a.found) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nOptions to paste:\n  %s\n", text));
@@ -123,8 +128,10 @@ static PetscErrorCode Report(IMEXLMMSpectrum spectrum, const Request *r)
   if (r->diagram[0])
     PetscCall(
       IMEXLMMDrawDiagram(PETSC_COMM_WORLD, r->diagram, text, r->order, a.delta > 0 ? a.delta : 1, a.sigma > 0 ? a.sigma : 1, a.p, &range, &eigenvalues));
+  if (a.verdict == IMEXLMM_NOT_CONVERGED) PetscCall(Ask(spectrum, r, r->order, r->delta, r->sigma, &a)); /* for its reason, not the table's */
   PetscCall(IMEXLMMSpectrumGetReason(spectrum, &reason));
-  PetscCheck(a.verdict == IMEXLMM_OUTSIDE_THEORY || range.n, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The analysis is incomplete, as %s", reason);
+  PetscCheck(a.verdict == IMEXLMM_OUTSIDE_THEORY || (range.n && a.verdict != IMEXLMM_NOT_CONVERGED), PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED,
+             "The analysis is incomplete, as %s", reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,6 +57,25 @@ def test_a_positive_a0_is_outside_the_theory():
     assert summary(PAIR)["verdict"] == "outside-theory"
 
 
+def write_ring(ground):
+    """A0 = -I beside a ring of 400 nodes, each tied to the ground: W is [-4 - ground, -ground]."""
+    n = 400
+    head = f"%%MatrixMarket matrix coordinate real symmetric\n{n} {n} "
+    ring = "".join(f"{i} {i} {-2 - ground!r}\n{max(i, i % n + 1)} {min(i, i % n + 1)} 1\n" for i in range(1, n + 1))
+    write(f"{head}{2 * n}\n{ring}", f"{head}{n}\n" + "".join(f"{i} {i} -1\n" for i in range(1, n + 1)))
+
+
+def test_the_end_near_zero_has_a_relative_accuracy():
+    write_ring(5e-6)
+    run = summary(PAIR, 2)
+    assert run["verdict"] == "sufficient" and -5e-6 <= run["w_re_max"] < -4.95e-6, run
+
+
+def test_a_verdict_that_the_error_could_change_is_not_given():
+    write_ring(5e-6)
+    refused(f"{PAIR} -imexlmm_inverse_ksp_max_it 0", "leaves open whether a pair fits")
+
+
 def test_bad_files_are_named_with_their_line():
     for text, where in ((TRIANGLE.replace("2 3 2", "2 3 x"), "5"), (TRIANGLE.replace("2 3 2", "2 3 nan"), "5"), (TRIANGLE.replace("2 3 2", "2 4 2"), "5"),
                         (TRIANGLE.replace("3 3 5", "3 4 5"), "2"), (TRIANGLE[:-7], ""), ("", ""), (BANNER + "2 2 1\n1 1 -1\n", ""),
