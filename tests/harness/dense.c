@@ -3,6 +3,11 @@
 #include "harness.h"
 #include <petscblaslapack.h>
 
+/* PETSc declares neither the banded routines nor, in a real build, the complex ones. The last argument is the length of the string. */
+extern void zpbtrf_(const char *, const PetscBLASInt *, const PetscBLASInt *, PetscComplex *, const PetscBLASInt *, PetscBLASInt *, size_t);
+extern void zpbtrs_(const char *, const PetscBLASInt *, const PetscBLASInt *, const PetscBLASInt *, const PetscComplex *, const PetscBLASInt *, PetscComplex *,
+                    const PetscBLASInt *, PetscBLASInt *, size_t);
+
 static void *Allocate(size_t n, size_t size)
 {
   void *block = calloc(n, size);
@@ -143,6 +148,46 @@ double DenseSupport(int n, const PetscComplex X[], double angle)
   return reach;
 }
 
+/* The Cholesky factor of -t A0 - Herm(turn L), within the half bandwidth b; false if that is not definite */
+static PetscBool BandFactor(PetscBLASInt n, PetscBLASInt b, double t, const PetscComplex A0[], PetscComplex turn, const PetscComplex L[], PetscComplex band[])
+{
+  PetscBLASInt rows = b + 1, info = 0;
+
+  for (int j = 0; j < n; j++)
+    for (int i = j; i <= PetscMin(j + b, n - 1); i++)
+      band[j * rows + i - j] = -t * A0[j * n + i] - (turn * L[j * n + i] + PetscConjComplex(turn * L[i * n + j])) / 2;
+  zpbtrf_("L", &n, &b, band, &rows, &info, 1);
+  return (PetscBool)(info == 0);
+}
+
+/* X <- (-A0)^-1 X */
+void DenseBandSolve(int n, int b, const PetscComplex A0[], PetscComplex X[])
+{
+  PetscBLASInt  order = n, width = b, rows = b + 1, info = 0;
+  PetscComplex *band = Allocate((size_t)n * (size_t)rows, sizeof(PetscComplex));
+
+  if (!BandFactor(order, width, 1, A0, 0, A0, band)) abort();
+  zpbtrs_("L", &order, &width, &order, band, &rows, X, &order, &info, 1);
+  free(band);
+}
+
+/* The larger of `least` and how far W_1 reaches in a direction, to 8 digits and from outside: by bisection on Sylvester's law of inertia */
+double DenseBandReach(int n, int b, const PetscComplex A0[], const PetscComplex L[], double angle, double least)
+{
+  const PetscComplex turn = PetscCMPLX(cos(angle), -sin(angle));
+  PetscComplex      *band = Allocate((size_t)n * ((size_t)b + 1), sizeof(PetscComplex));
+  double             lo = least, hi = least, step = 1e-3 * fabs(least) + 1e-14;
+
+  while (!BandFactor(n, b, hi, A0, turn, L, band)) lo = hi, hi += step, step *= 8;
+  while (hi - lo > 1e-8 * fabs(hi) + 1e-16) {
+    const double middle = (lo + hi) / 2;
+
+    *(BandFactor(n, b, middle, A0, turn, L, band) ? &hi : &lo) = middle;
+  }
+  free(band);
+  return hi;
+}
+
 double PointsSupport(const IMEXLMMPoints *points, double angle)
 {
   double reach = -HUGE_VAL;
@@ -180,17 +225,22 @@ double DenseAmplification(PetscInt order, double delta, double sigma, double k, 
   return radius;
 }
 
-PetscErrorCode DenseToMat(MPI_Comm comm, int n, const PetscComplex A[], Mat *M)
+PetscErrorCode DenseBandToMat(MPI_Comm comm, int n, int b, const PetscComplex A[], Mat *M)
 {
   PetscInt first, last;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, n, n, n, NULL, n, NULL, M));
+  PetscCall(MatCreateAIJ(comm, PETSC_DECIDE, PETSC_DECIDE, n, n, PetscMin(n, 2 * b + 1), NULL, PetscMin(n, 2 * b), NULL, M));
   PetscCall(MatGetOwnershipRange(*M, &first, &last));
   for (PetscInt i = first; i < last; i++)
-    for (PetscInt j = 0; j < n; j++)
+    for (PetscInt j = PetscMax(i - b, 0); j <= PetscMin(i + b, n - 1); j++)
       if (A[j * n + i] != 0 || i == j) PetscCall(MatSetValue(*M, i, j, (PetscScalar)A[j * n + i], INSERT_VALUES));
   PetscCall(MatAssemblyBegin(*M, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*M, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DenseToMat(MPI_Comm comm, int n, const PetscComplex A[], Mat *M)
+{
+  return DenseBandToMat(comm, n, n, A, M);
 }

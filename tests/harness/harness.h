@@ -48,6 +48,9 @@ double         DenseSupport(int, const PetscComplex[], double);
 void           DenseRangeOperator(int, const PetscComplex[], const PetscComplex[], double, PetscComplex[]);
 double         DenseSpectralRadius(int, const PetscComplex[]);
 double         DenseAmplification(PetscInt, double, double, double, int, const PetscComplex[], const PetscComplex[]);
+void           DenseBandSolve(int, int, const PetscComplex[], PetscComplex[]);
+double         DenseBandReach(int, int, const PetscComplex[], const PetscComplex[], double, double);
+PetscErrorCode DenseBandToMat(MPI_Comm, int, int, const PetscComplex[], Mat *);
 PetscErrorCode DenseToMat(MPI_Comm, int, const PetscComplex[], Mat *);
 double         PointsSupport(const IMEXLMMPoints *, double);
 

@@ -1,5 +1,5 @@
 /* The analysis on the paper's examples, on shells and null spaces, and each of its verdicts. */
-#include "../harness/harness.h"
+#include "pairs.h"
 
 typedef struct {
   IMEXLMMVerdict verdict;
@@ -124,33 +124,7 @@ static PetscErrorCode VariableCoefficientProposition(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MatMult_Hidden(Mat shell, Vec x, Vec y)
-{
-  Mat A;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatShellGetContext(shell, &A));
-  PetscCall(MatMult(A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Replaces a matrix by a shell that has only its product */
-static PetscErrorCode Hide(Mat *A)
-{
-  Mat      shell;
-  PetscInt n;
-
-  PetscFunctionBeginUser;
-  PetscCall(MatGetLocalSize(*A, &n, NULL));
-  PetscCall(MatCreateShell(PETSC_COMM_WORLD, n, n, PETSC_DETERMINE, PETSC_DETERMINE, *A, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, (void (*)(void))MatMult_Hidden));
-  PetscCall(PetscObjectCompose((PetscObject)shell, "hidden", (PetscObject)*A));
-  PetscCall(MatDestroy(A));
-  *A = shell;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Large enough for multigrid and for restarts; the exact ends are within 1e-4 of those of d */
+/* Large enough for restarts; the exact ends are within 1e-4 of those of d */
 static PetscErrorCode LargeSingularProblemToOnePercent(void)
 {
   PetscFunctionBeginUser;
@@ -163,7 +137,7 @@ static PetscErrorCode LargeSingularProblemToOnePercent(void)
 
     PetscCall(Diffusion(1200, LAPLACIAN, &A0));
     PetscCall(Diffusion(1200, form, &L));
-    if (form == PRODUCT_FORM) PetscCall(Hide(&L));
+    if (form == PRODUCT_FORM) PetscCall(Hide(&L, PETSC_FALSE));
     PetscCall(Pose(A0, L, &spectrum));
     answer = Ask(spectrum, 5, 0.1, PETSC_DECIDE, PETSC_DECIDE);
     EXPECT(answer.verdict == IMEXLMM_SUFFICIENT && answer.p == (form == FLUX_FORM ? 1 : 0), "p = %g: %s", (double)answer.p, answer.reason);
@@ -187,8 +161,8 @@ static PetscErrorCode AdvectionWithAndWithoutTranspose(void)
 
     PetscCall(Tridiagonal(PETSC_COMM_WORLD, 300, 1, -3, 1, PETSC_TRUE, &A0));
     PetscCall(Tridiagonal(PETSC_COMM_WORLD, 300, 3, -3, -1, PETSC_TRUE, &L));
-    if (hidden) PetscCall(Hide(&A0));
-    if (hidden) PetscCall(Hide(&L));
+    if (hidden) PetscCall(Hide(&A0, PETSC_FALSE));
+    if (hidden) PetscCall(Hide(&L, PETSC_FALSE));
     PetscCall(Pose(A0, L, &spectrum));
     EXPECT_VERDICT(spectrum, 3, PETSC_DECIDE, PETSC_DECIDE, hidden ? IMEXLMM_NECESSARY : IMEXLMM_SUFFICIENT, hidden ? "transpose" : "");
     PetscCall(IMEXLMMSpectrumGetEigenvalues(spectrum, &eigenvalues));
