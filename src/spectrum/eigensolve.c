@@ -66,7 +66,8 @@ static PetscErrorCode EstimateError(EPS eps, PetscScalar re, PetscScalar im, Pet
   if (!run->all && run->cycles < MAX_CYCLES && (!run->cycles || run->stepsat[run->cycles - 1] < run->steps)) {
     run->stepsat[run->cycles]   = run->steps;
     run->reachat[run->cycles++] = Reach(run, z);
-    if (!run->strict) error = PetscMin(error, Settling(run));
+    /* A plateau looks settled too, and a close call has no margin for that */
+    if (!run->strict && (!run->sp->refined || run->cycles > PATIENCE)) error = PetscMin(error, Settling(run));
     run->error = error;
   }
   *estimate = error / PetscMax(run->scale, PetscAbsComplex(z));
@@ -94,7 +95,7 @@ static PetscErrorCode SetSpaces(Eigensolve *run, Mat A, Vec guess)
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(A, &start, NULL));
-  for (PetscInt h = 0; h < run->halves; h++) PetscCall(SpectrumStartVector(sp, run->p, 5 + h, guess, run->work[h]));
+  for (PetscInt h = 0; h < run->halves; h++) PetscCall(SpectrumStartVector(sp, run->p, run->hermitian, 5 + h, guess, run->work[h]));
   PetscCall(ShellsJoin(run, start));
   PetscCall(EPSSetInitialSpace(run->eps, 1, &start));
   if (nnull) {

@@ -8,16 +8,33 @@
 #define PROBE_NOISE    1e-10 /* an asymmetry that solves and rounding explain */
 #define TWO_PI         (2 * PETSC_PI)
 
+/* Between a rough vector r and a smooth one s = S^-1 b, of like energy. Two smooth ones may both be all one mode. */
+static PetscErrorCode CrossAsymmetry(IMEXLMMSpectrum sp, Vec r, Vec lr, Vec b, Vec s, Vec ls, PetscReal *asymmetry)
+{
+  PetscScalar rough, smooth;
+  PetscReal   scale;
+
+  PetscFunctionBegin;
+  PetscCall(MatMult(sp->S, r, sp->work[0]));
+  PetscCall(VecDot(sp->work[0], r, &rough));
+  PetscCall(VecDot(b, s, &smooth));
+  scale = smooth != 0 ? PetscSqrtReal(PetscAbsScalar(rough / smooth)) : 0;
+  PetscCall(VecAXPBY(sp->work[0], scale, 0, s));
+  PetscCall(VecAXPBY(sp->work[1], scale, 0, ls));
+  PetscCall(SpectrumAsymmetry(r, lr, sp->work[0], sp->work[1], asymmetry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With an adjoint the skew part can be measured, so only rounding is ignored; without one, a finite difference must pass */
 static PetscErrorCode ProbeHermitian(IMEXLMMSpectrum sp, Range range)
 {
   const PetscReal limit = sp->transposable ? PetscMax(1e-4 * SpectrumTolerance(sp), PROBE_NOISE) : 3e-5;
   Vec            *v;
-  PetscReal       rough = 0, smooth = 0, rtol;
+  PetscReal       rough = 0, smooth = 0, cross = 0, rtol;
 
   PetscFunctionBegin;
   PetscCall(SpectrumTightenSolves(sp, PROBE_NOISE, &rtol));
-  PetscCall(VecDuplicateVecs(sp->work[0], 4, &v));
+  PetscCall(VecDuplicateVecs(sp->work[0], 5, &v));
   for (PetscInt i = 0; i < 2; i++) {
     PetscCall(SpectrumNoise(sp, 7 + i, v[i]));
     PetscCall(SpectrumApply(sp, range->p, PETSC_FALSE, v[i], v[2 + i]));
@@ -26,13 +43,15 @@ static PetscErrorCode ProbeHermitian(IMEXLMMSpectrum sp, Range range)
   rough *= PetscSqrtReal((PetscReal)sp->N); /* products of noise cancel by this much */
   /* Beside a stiff L, a term of lower order shows only on smooth vectors */
   if (range->p == 1 && rough <= limit) {
-    for (PetscInt i = 0; i < 2; i++) {
-      PetscCall(SpectrumSolve(sp, v[i], v[2 + i]));
-      PetscCall(SpectrumApply(sp, 1, PETSC_FALSE, v[2 + i], v[i]));
-    }
-    PetscCall(SpectrumAsymmetry(v[2], v[0], v[3], v[1], &smooth));
+    PetscCall(SpectrumSolve(sp, v[1], v[3]));
+    PetscCall(SpectrumApply(sp, 1, PETSC_FALSE, v[3], v[4]));
+    PetscCall(CrossAsymmetry(sp, v[0], v[2], v[1], v[3], v[4], &cross));
+    PetscCall(SpectrumSolve(sp, v[0], v[2]));
+    PetscCall(SpectrumApply(sp, 1, PETSC_FALSE, v[2], v[0]));
+    PetscCall(SpectrumAsymmetry(v[2], v[0], v[3], v[4], &smooth));
+    smooth = PetscMax(smooth, cross * PetscSqrtReal((PetscReal)sp->N));
   }
-  PetscCall(VecDestroyVecs(4, &v));
+  PetscCall(VecDestroyVecs(5, &v));
   PetscCall(SpectrumSetSolves(sp, rtol));
   range->asymmetry = PetscMax(rough, smooth);
   range->hermitian = (PetscBool)(rough <= limit && smooth <= limit);

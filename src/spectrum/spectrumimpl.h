@@ -147,7 +147,7 @@ PETSC_INTERN PetscErrorCode SpectrumCreateOperators(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumFitBasis(IMEXLMMSpectrum, Vec, BV);
 PETSC_INTERN PetscErrorCode SpectrumProject(IMEXLMMSpectrum, Vec);
 PETSC_INTERN PetscErrorCode SpectrumNoise(IMEXLMMSpectrum, PetscInt, Vec);
-PETSC_INTERN PetscErrorCode SpectrumStartVector(IMEXLMMSpectrum, PetscReal, PetscInt, Vec, Vec);
+PETSC_INTERN PetscErrorCode SpectrumStartVector(IMEXLMMSpectrum, PetscReal, PetscBool, PetscInt, Vec, Vec);
 PETSC_INTERN PetscErrorCode SpectrumTightenSolves(IMEXLMMSpectrum, PetscReal, PetscReal *);
 PETSC_INTERN PetscErrorCode SpectrumSetSolves(IMEXLMMSpectrum, PetscReal);
 PETSC_INTERN PetscErrorCode SpectrumSolve(IMEXLMMSpectrum, Vec, Vec);

@@ -24,7 +24,8 @@ static PetscErrorCode GetGrading(IMEXLMMSpectrum sp, PetscReal p, Vec grading)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SpectrumStartVector(IMEXLMMSpectrum sp, PetscReal p, PetscInt seed, Vec guess, Vec x)
+/* Only a range gets the smooth part: `sufficient` rests on missing none of it, and Arnoldi answers that part with stray Ritz values */
+PetscErrorCode SpectrumStartVector(IMEXLMMSpectrum sp, PetscReal p, PetscBool range, PetscInt seed, Vec guess, Vec x)
 {
   Vec         grading = sp->work[0], y = sp->work[1];
   PetscReal   norm = 0;
@@ -38,7 +39,7 @@ PetscErrorCode SpectrumStartVector(IMEXLMMSpectrum sp, PetscReal p, PetscInt see
   PetscCall(VecReciprocal(y));
   PetscCall(VecPointwiseMult(x, y, x));
   PetscCall(SpectrumProject(sp, x));
-  if (p == 1) {
+  if (p == 1 && range) {
     PetscCall(MatMult(sp->S, x, y));
     PetscCall(VecDot(y, x, &energy));
     PetscCall(VecAXPY(x, SMOOTH_SHARE * PetscSqrtReal(PetscAbsScalar(energy)), sp->smooth));

@@ -1,8 +1,8 @@
 /* From the sets to parameters and a verdict, computing no more of them than the answer needs. */
 #include "spectrumimpl.h"
 
-#define MEETS     0.95                      /* a W_p that gives this share of the eigenvalues' delta ends the search over p */
-#define LEAST_GAP (IMEXLMM_DEFAULT_GAP / 2) /* that an unchecked set may leave unrefined: more is surer, and refines more often */
+#define MEETS         0.95 /* a W_p that gives this share of the eigenvalues' delta ends the search over p */
+#define UNCHECKED_GAP 10   /* tolerances, for a mode that may have been missed: more is surer, and costs a request without a gap more of its delta */
 
 typedef struct {
   Fitting   necessary, sufficient;
@@ -48,23 +48,24 @@ static PetscErrorCode ExplainNoPair(IMEXLMMSpectrum sp, Fitting request, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The usual gap covers a poor estimate of the error. Where a pair has less margin, it is taken from the wide polygon.
-   A mode that the eigensolver has missed may lie beyond that too, so a request that forgoes the gap needs a check or a closer look. */
-static PetscErrorCode FitWithMargin(Range range, Fitting request, Fitting *fit, PetscBool *close)
+/* The usual gap covers a poor estimate of the error, and a pair with less margin is taken from the wide polygon. An unchecked set
+   may have missed a mode beyond that too, so it keeps some gap; a given delta that leaves it under half of that is a close call. */
+static PetscErrorCode FitWithMargin(IMEXLMMSpectrum sp, Range range, Fitting request, Fitting *fit, PetscBool *close)
 {
-  const PetscBool forgone = (PetscBool)(request.gap < IMEXLMM_DEFAULT_GAP || request.delta != PETSC_DECIDE);
+  const PetscReal least = range->unchecked ? PetscMin(UNCHECKED_GAP * SpectrumTolerance(sp), IMEXLMM_DEFAULT_GAP) : 0;
   Fitting         check;
 
   PetscFunctionBegin;
+  request.gap = PetscMax(request.gap, least);
   PetscCall(FitPolygon(&range->outer, request, fit));
   if (!fit->found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FitPolygon(&range->wide, *fit, &check));
   if (!check.found) PetscCall(FitPolygon(&range->wide, request, fit));
   if (!fit->found) *close = PETSC_TRUE;
-  for (PetscInt side = -1; side <= 1 && range->unchecked && forgone && fit->found; side += 2) {
+  for (PetscInt side = -1; side <= 1 && least > 0 && request.delta != PETSC_DECIDE && !*close; side += 2) {
     Fitting moved = *fit;
 
-    moved.sigma *= 1 + (PetscReal)side * LEAST_GAP / 2; /* as good as scaling the set */
+    moved.sigma *= 1 + (PetscReal)side * least / 4; /* as good as scaling the set */
     PetscCall(FitPolygon(&range->wide, moved, &check));
     if (!check.found) *close = PETSC_TRUE;
   }
@@ -90,7 +91,7 @@ static PetscErrorCode FitRanges(IMEXLMMSpectrum sp, Fitting request, Findings *f
 
     for (PetscInt stage = RANGE_ENDS; stage <= RANGE_DONE; stage++) {
       PetscCall(SpectrumGetRange(sp, candidate, (RangeStage)stage, &trial));
-      if (stage == RANGE_DONE) PetscCall(FitWithMargin(trial, request, &fit, &f->close));
+      if (stage == RANGE_DONE) PetscCall(FitWithMargin(sp, trial, request, &fit, &f->close));
       else PetscCall(FitPolygon(stage == RANGE_ENDS ? &trial->inner : &trial->outer, request, &fit));
       if (best->found && fit.delta <= best->delta) fit.found = PETSC_FALSE;
       if (!fit.found) break;

@@ -202,5 +202,23 @@ static PetscErrorCode APseudoEigenvalueRulesOutNothing(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A drift that is tiny beside L, but not beside a weak ground. Without a transpose nothing bounds it. */
+static PetscErrorCode ASkewPartOnTheLowestModeIsSeen(void)
+{
+  const Pair pair = PairCreate(300, 1);
+  Answer     a;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i < pair.n - 1; i++) {
+    AddEdge(pair.n, pair.A0, i, i + 1, 1, 0);
+    AddEdge(pair.n, pair.L, i, i + 1, 2, 1e-6);
+  }
+  pair.A0[0] -= 1e-8, pair.L[0] -= 3e-8;
+  PetscCall(AskOnce(&pair, L_SHELL, 3, PETSC_DECIDE, PETSC_DECIDE, &a));
+  EXPECT(PairReach(&pair, PETSC_PI / 2) > 0.1 && a.verdict == IMEXLMM_NECESSARY, "%s", IMEXLMMVerdicts[a.verdict]);
+  free(pair.A0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 RUN_TESTS(TEST(EndNearZeroHasARelativeAccuracy), TEST(SlowGrowthRulesOut), TEST(AnInverseThatGivesUpDecidesNothing), TEST(UnsymmetricEndsNearZero),
-          TEST(ALoneModeIsNotMissed), TEST(ACloseCallIsRefined), TEST(APseudoEigenvalueRulesOutNothing))
+          TEST(ALoneModeIsNotMissed), TEST(ACloseCallIsRefined), TEST(APseudoEigenvalueRulesOutNothing), TEST(ASkewPartOnTheLowestModeIsSeen))
