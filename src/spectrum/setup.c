@@ -1,8 +1,7 @@
 /* Whether the theory covers A0, by probes that work on shells too, and the inner solver for it. */
 #include "spectrumimpl.h"
 
-#define MULTIGRID_SIZE 1000
-#define SINGULAR       (0.01 / PETSC_MACHINE_EPSILON) /* a condition number that rounding alone explains */
+#define SINGULAR (0.01 / PETSC_MACHINE_EPSILON) /* a condition number that rounding alone explains */
 
 static const char definite[] = "choose a symmetric negative definite A0, such as a Laplacian, and name its null space if it has one";
 
@@ -65,20 +64,14 @@ static PetscErrorCode CheckSymmetryAndSign(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ILU, the default on a block, may be indefinite where S is not; no factorization suits a singular S; and ICC is not Hermitian */
-static PetscErrorCode KeepBlocksDefinite(KSP ksp, PC pc, PetscInt nnull)
+/* A tolerance that the user has set stays */
+static PetscErrorCode FollowTolerance(IMEXLMMSpectrum sp)
 {
-  KSP     *block;
-  PetscInt n;
+  PetscReal rtol;
 
   PetscFunctionBegin;
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(PCBJacobiGetSubKSP(pc, &n, NULL, &block));
-  for (PetscInt i = 0; i < n; i++) {
-    PetscCall(KSPGetPC(block[i], &pc));
-    PetscCall(PCSetType(pc, nnull || PetscDefined(USE_COMPLEX) ? PCSOR : PCICC));
-    PetscCall(PCSetFromOptions(pc));
-  }
+  PetscCall(KSPGetTolerances(sp->ksp, &rtol, NULL, NULL, NULL));
+  if (rtol == sp->defaultrtol) PetscCall(SpectrumSetSolves(sp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), FINEST_SOLVE)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,8 +82,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PCType    type;
   Mat       P = NULL;
   PetscBool sparse, stored, blocks, ours;
-  PetscReal lowest = 0, rtol, atol, dtol;
-  PetscInt  maxits;
+  PetscReal lowest = 0;
 
   PetscFunctionBegin;
   PetscCall(IMEXLMMSpectrumGetKSP(sp, &ksp));
@@ -102,7 +94,7 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)sp)->options));
   PetscCall(PCGetType(pc, &type));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)P, &sparse, MATSEQAIJ, MATMPIAIJ, ""));
+  PetscCall(SpectrumIsSparse(P, &sparse));
   PetscCall(MatHasOperation(P, MATOP_GET_ROW, &stored));
   if (stored) {
     PetscCall(MatGetDiagonal(P, sp->work[0]));
@@ -114,22 +106,25 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   if (ours) {
     sp->defaultpc = stored && lowest >= 0 ? PCJACOBI : PCNONE;
     if (sp->solve) sp->defaultpc = PCSHELL;
-    else if (sparse && lowest > 0) sp->defaultpc = sp->N > MULTIGRID_SIZE ? PCGAMG : PCBJACOBI;
+    else if (sparse && lowest > 0) sp->defaultpc = PCBJACOBI;
     PetscCall(PCSetType(pc, PCNONE)); /* nothing of an earlier operator may survive */
     PetscCall(PCSetType(pc, sp->defaultpc));
     PetscCall(PCSetUseAmat(pc, PETSC_FALSE));
     if (sp->solve) PetscCall(PCShellSetContext(pc, sp->solvectx));
     if (sp->solve) PetscCall(PCShellSetApply(pc, sp->solve));
   }
-  PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &maxits));
-  if (rtol == sp->defaultrtol) PetscCall(KSPSetTolerances(ksp, sp->defaultrtol = UNLIKELY * PetscMax(1e-4 * SpectrumTolerance(sp), 1e-11), atol, dtol, maxits));
+  PetscCall(FollowTolerance(sp));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
-  if (blocks && ours && !sp->failed) PetscCall(KeepBlocksDefinite(ksp, pc, sp->nnull));
+  if (blocks && ours && sparse && lowest > 0) {
+    PetscCall(SpectrumPrecondition(sp, pc, (PetscBool)(sp->nnull > 0)));
+    PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
+    sp->defaultpc = blocks ? PCBJACOBI : PCGAMG;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* CG cannot reduce the part of a generic right side that has negative curvature without noticing it */
+/* CG cannot reduce the part of a generic right side that has negative curvature without noticing it. The solution is kept for start vectors. */
 static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
 {
   Vec                b = sp->work[0], x = sp->work[1];
@@ -165,6 +160,15 @@ static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
   PetscCall(VecNorm(x, NORM_2, &xnorm));
   if ((reason < 0 && reason != KSP_DIVERGED_ITS) || !(xnorm * sp->norm < SINGULAR * bnorm))
     PetscCall(SpectrumFail(sp, IMEXLMM_OUTSIDE_THEORY, "A0 is not definite, or singular", definite));
+  else {
+    PetscScalar energy;
+
+    PetscCall(SpectrumProject(sp, x));
+    PetscCall(VecDot(x, b, &energy));
+    PetscCall(VecDuplicate(x, &sp->smooth));
+    PetscCall(VecCopy(x, sp->smooth));
+    if (energy != 0) PetscCall(VecScale(sp->smooth, 1 / PetscSqrtReal(PetscAbsScalar(energy))));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +187,8 @@ static PetscErrorCode EstimateRadius(IMEXLMMSpectrum sp)
   PetscCall(SpectrumSolve(sp, y, x));
   PetscCall(VecDot(y, x, &after));
   PetscCall(VecDestroy(&y));
-  sp->radius = PetscSqrtReal(PetscAbsScalar(after / before));
+  sp->radius   = PetscSqrtReal(PetscAbsScalar(after / before));
+  sp->vanishes = (PetscBool)(sp->radius == 0);
   if (!(sp->radius > 0)) sp->radius = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,5 +209,20 @@ PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum sp)
   if (!sp->failed) PetscCall(CheckDefinite(sp));
   if (!sp->failed) PetscCall(SpectrumCheckNullSpace(sp));
   if (!sp->failed) PetscCall(EstimateRadius(sp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Has the sets computed again, at a tighter tolerance. They keep their places, as the user may hold pointers. */
+PetscErrorCode SpectrumRefine(IMEXLMMSpectrum sp)
+{
+  const PetscReal before = SpectrumTolerance(sp);
+
+  PetscFunctionBegin;
+  sp->refined = PETSC_TRUE;
+  if (SpectrumTolerance(sp) == before) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FollowTolerance(sp));
+  for (Range range = sp->ranges; range; range = range->next) range->stage = RANGE_PROBED, range->n = range->inner.n = range->outer.n = 0;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(MFNDestroy(&sp->mfn[i]));
+  sp->eigenstage = RANGE_PROBED;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
