@@ -22,7 +22,7 @@ typedef struct _p_IMEXLMMSpectrum *IMEXLMMSpectrum;
 . `IMEXLMM_NECESSARY`      - the eigenvalues lie in it, but no W_p does or none could be computed
 . `IMEXLMM_NO_PAIR`        - an eigenvalue rules out every pair that was asked about
 . `IMEXLMM_OUTSIDE_THEORY` - A0 is not symmetric, not definite or of the wrong sign, or L does not respect its null space
-- `IMEXLMM_NOT_CONVERGED`  - the eigensolver or the inner solver gave up
+- `IMEXLMM_NOT_CONVERGED`  - the eigensolver or the inner solver gave up, or the error leaves the verdict open
 
   Level: intermediate
 

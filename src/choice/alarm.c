@@ -1,10 +1,15 @@
-/* The corrections have grown: whether the parameters are to blame, and what takes their place. */
+/* The watch has seen something: whether the parameters are to blame, and what takes their place. */
 #include "choiceimpl.h"
 
 #define CHECK_STEPS    6
 #define BOUNDS_SLACK   0.1 /* the sketch has to be this far outside the user's bounds to contradict them */
 #define SAME_PARAMETER 0.03
-#define PATIENCE       2 /* guarantees that may fail before the Jacobian takes over, as the spectrum is plainly on the move */
+#define PROBE_STEPS    3
+#define PROBE_SHIFT    0.5 /* in units of 1/step; slower modes cannot lag by much */
+#define MOST_EXCESS    1e3
+#define FALLING        1.15 /* times what was expected of sigma over the lowest rate, and probes stay frequent */
+#define FALLEN         1.6  /* and the parameters are chosen again */
+#define PATIENCE       2    /* guarantees that may fail before the Jacobian takes over, as the spectrum is plainly on the move */
 
 /* Whether a sketch finds a rate outside the range that the parameters were chosen for. It sees the stiff modes only. */
 static PetscErrorCode RangeIsContradicted(Chooser *chooser, const Moment *moment, PetscBool *contradicted)
@@ -57,12 +62,72 @@ static PetscBool IsSafer(const IMEXLMMParameters *before, const IMEXLMMParameter
   return (PetscBool)(after->delta < (1 - SAME_PARAMETER) * before->delta || after->sigma > (1 + SAME_PARAMETER) * before->sigma);
 }
 
+/* Counts a guarantee that has had to be replaced */
+static PetscErrorCode Withdraw(Chooser *chooser, const Moment *moment)
+{
+  const SplitTraits traits = SplitGetTraits(chooser->split);
+  PetscBool         allowed;
+
+  PetscFunctionBegin;
+  PetscCall(WholeIsAllowed(chooser, &allowed));
+  if (++chooser->now.withdrawn <= PATIENCE || !allowed || !traits.hasexplicit || traits.direct || ChoiceUsesCallback(chooser))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrncpy(chooser->note, "the spectrum of the application's split keeps changing", sizeof(chooser->note)));
+  PetscCall(WholeTake(chooser, moment, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By how much sigma exceeds the rate of some mode, at least: mu/(1 - mu) for the largest mu that a short sketch finds */
+static PetscErrorCode FindExcess(Chooser *chooser, const Moment *moment, PetscReal *excess)
+{
+  const PetscReal  sigma = chooser->now.parameters.sigma;
+  IMEXLMMModeBound bound = {.hi = 0};
+  Pencil           pencil;
+  PetscBool        ok;
+
+  PetscFunctionBegin;
+  PetscCall(PencilCreate(chooser, moment, &pencil));
+  PetscCall(LinearizationCanApproach(&pencil.lin, &ok));
+  if (ok) PetscCall(SketchBound(&pencil, PROBE_SHIFT / sigma, sigma, PROBE_STEPS, &bound, &ok));
+  PetscCall(PencilDestroy(&pencil));
+  *excess = bound.hi / PetscMax(sigma - bound.hi, sigma / MOST_EXCESS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether rates have fallen so far that the scheme, though stable, lags. *moving tells whether they are falling at all. */
+PetscErrorCode AlarmProbe(Chooser *chooser, const Moment *moment, PetscBool *moving)
+{
+  Choice         *now      = &chooser->now;
+  const PetscReal expected = ChoiceGetScheme(chooser).excess, sigma = now->parameters.sigma;
+
+  PetscFunctionBegin;
+  now->doubt = *moving = PETSC_FALSE;
+  if (!SplitGetTraits(chooser->split).hasexplicit) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ChoiceUsesCallback(chooser)) {
+    PetscCall(AskBounds(chooser, moment));
+    *moving = (PetscBool)(now->parameters.sigma != sigma);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(FindExcess(chooser, moment, &now->excess));
+  *moving = (PetscBool)(1 + now->excess > FALLING * (1 + expected));
+  if (1 + now->excess < FALLEN * (1 + expected)) {
+    now->excess = PetscMin(now->excess, expected);
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (ChoiceUsesBounds(chooser)) PetscCall(Distrust(chooser, moment));
+  PetscCall(ChoiceMake(chooser, moment));
+  PetscCall(RetuneFromBounds(chooser, moment));
+  now->excess = (1 + now->excess) * now->parameters.sigma / sigma - 1;
+  if (PetscAbsReal(now->parameters.sigma / sigma - 1) > SAME_PARAMETER) PetscCall(Withdraw(chooser, moment));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* *mended tells whether they were. The treatment of the split may have changed then. */
 PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *mended)
 {
   Choice                 *now     = &chooser->now;
   const IMEXLMMParameters before  = now->parameters;
-  PetscBool               suspect = PETSC_TRUE, allowed;
+  PetscBool               suspect = PETSC_TRUE;
 
   PetscFunctionBegin;
   now->alarm = *mended = PETSC_FALSE;
@@ -78,11 +143,6 @@ PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *me
   }
   if (SplitGetTraits(chooser->split).hasexplicit) now->established = moment->time;
   if (!*mended) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(WholeIsAllowed(chooser, &allowed));
-  if (++now->withdrawn > PATIENCE && allowed && SplitGetTraits(chooser->split).hasexplicit && !SplitGetTraits(chooser->split).direct &&
-      !ChoiceUsesCallback(chooser)) {
-    PetscCall(PetscStrncpy(chooser->note, "the spectrum of the application's split keeps changing", sizeof(chooser->note)));
-    PetscCall(WholeTake(chooser, moment, PETSC_TRUE));
-  }
+  PetscCall(Withdraw(chooser, moment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,6 +25,8 @@ typedef struct {
   PetscReal          established;    /* the time at which the guarantee last was */
   PetscInt           withdrawn;      /* guarantees that the run has contradicted */
   PetscBool          distrust;       /* the user's bounds are among them */
+  PetscReal          excess;         /* of sigma over the rate of a mode, less 1, as last probed */
+  PetscBool          doubt;          /* that is to be probed again */
   PetscBool          alarm;          /* the corrections have grown, and that has yet to be looked into */
 } Choice;
 
@@ -69,6 +71,7 @@ PETSC_INTERN PetscBool      ChoiceIsOutdated(const Chooser *, PetscBool);
 PETSC_INTERN PetscErrorCode ChoiceReview(Chooser *, const Moment *);
 
 /* alarm.c */
+PETSC_INTERN PetscErrorCode AlarmProbe(Chooser *, const Moment *, PetscBool *);
 PETSC_INTERN PetscErrorCode AlarmAnswer(Chooser *, const Moment *, PetscBool *);
 
 /* choose.c */

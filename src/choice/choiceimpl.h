@@ -4,7 +4,9 @@
 #include "choice.h"
 #include "../spectrum/spectrum.h"
 
-#define STEP_GROWTH 5e-4 /* the growth per step beyond the true solution's that the step analysis lets pass */
+#define TINY_DELTA     1e-3 /* below it the memory of the scheme outlasts most runs */
+#define SKETCHED_DELTA 0.15 /* a smaller one rests on the end of the spectrum near 0, which a sketch does not resolve */
+#define STEP_GROWTH    5e-4 /* the growth per step beyond the true solution's that the step analysis lets pass */
 
 /* A choice that is being considered */
 typedef struct {

@@ -1,9 +1,8 @@
 /* One choice: from bounds or an estimate, as the user's request has it, and what follows if none is found. */
 #include "choiceimpl.h"
 
-#define SMALL_PROBLEM   200  /* unknowns, up to which the full analysis of a stiff G takes no time worth saving */
-#define SKETCHED_DELTA  0.15 /* a smaller one rests on the end of the spectrum near 0, which a sketch does not resolve */
-#define FIRST_DOMINANCE 0.3  /* low, where it will be measured before the next choice */
+#define SMALL_PROBLEM   200 /* unknowns, up to which the full analysis of a stiff G takes no time worth saving */
+#define FIRST_DOMINANCE 0.3 /* low, where it will be measured before the next choice */
 
 PetscLogEvent TSIMEXLMM_Choose;
 
@@ -16,8 +15,9 @@ void ChoiceForget(Chooser *chooser)
 {
   chooser->chosen        = PETSC_FALSE;
   chooser->now.withdrawn = 0;
-  chooser->now.distrust = chooser->now.alarm = PETSC_FALSE;
-  chooser->now.dominance                     = chooser->request.retune ? FIRST_DOMINANCE : 1;
+  chooser->now.distrust = chooser->now.alarm = chooser->now.doubt = PETSC_FALSE;
+  chooser->now.excess                                             = 0;
+  chooser->now.dominance                                          = chooser->request.retune ? FIRST_DOMINANCE : 1;
 }
 
 PaceScheme ChoiceGetScheme(const Chooser *chooser)
@@ -28,7 +28,13 @@ PaceScheme ChoiceGetScheme(const Chooser *chooser)
   const PetscReal gain    = now->dmax > 0 && !swept ? now->dmin / now->parameters.sigma : 1;
   const PetscReal excess  = swept || !SplitGetTraits(chooser->split).hasexplicit ? 0 : now->dmax > 0 ? 1 / gain - 1 : 1 / now->parameters.delta - 1;
 
-  return (PaceScheme){chooser->request.order, now->parameters.delta, swept, gain, PetscMax(excess, 0), chooser->orderfree, watched};
+  return (PaceScheme){chooser->request.order,
+                      now->parameters.delta,
+                      swept,
+                      gain,
+                      PetscMax(excess, SplitGetTraits(chooser->split).hasexplicit ? now->excess : 0),
+                      chooser->orderfree,
+                      watched};
 }
 
 /* Shows the sets of the unconditional theory, also if the parameters were not chosen from them */
@@ -91,7 +97,7 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
   small = (PetscBool)(N <= SMALL_PROBLEM && pencil->moment->start);
   if (sketch && ChoiceIsFree(chooser) && request->p == IMEXLMM_BEST_P && !request->diagram && request->maxsweeps == 1) {
     PetscCall(SketchChoose(pencil, &rough, &mild));
-    sketch = (PetscBool)(whole || (rough.guarantee != TSIMEXLMM_GUARANTEE_NONE && rough.parameters.delta >= SKETCHED_DELTA));
+    sketch = (PetscBool)(whole || rough.guarantee != TSIMEXLMM_GUARANTEE_NONE);
   } else sketch = PETSC_FALSE;
   if (mild || (sketch && !small)) *choice = rough;
   else {

@@ -87,13 +87,13 @@ PetscErrorCode EstimateForStep(Pencil *pencil, PetscBool sbdfonly, Candidate *ch
     }
     if (sbdfonly && (n == 3 || IMEXLMMLargestDelta(request->order, sigma, bounds[0].lo - sigma) < 1)) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (IMEXLMMChooseForStep(request->order, request->gap, n, bounds, STEP_GROWTH, &choice->parameters.delta, &choice->parameters.sigma))
+  if (IMEXLMMChooseForStep(request->order, request->gap, n, bounds, STEP_GROWTH, TINY_DELTA, &choice->parameters.delta, &choice->parameters.sigma))
     choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
   else PetscCall(PetscSNPrintf(choice->note, sizeof(choice->note), "no parameters were found stable at a step of %g", (double)choice->covered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The error goes like delta^-r. The unconditional pair stays unless the candidate for this step doubles delta, or is plain SBDF. */
+/* The error goes like delta^-r. The unconditional pair stays unless the candidate for this step doubles delta, halves sigma, or is plain SBDF. */
 PetscErrorCode EstimateWeigh(const Candidate *step, Candidate *choice)
 {
   const Candidate unconditional = *choice;
@@ -102,12 +102,13 @@ PetscErrorCode EstimateWeigh(const Candidate *step, Candidate *choice)
   PetscFunctionBegin;
   if (step->guarantee == TSIMEXLMM_GUARANTEE_NONE) {
     if (none && step->note[0]) PetscCall(PetscStrncpy(choice->note, step->note, sizeof(choice->note)));
-  } else if (none || step->parameters.delta >= 2 * choice->parameters.delta || (step->parameters.delta == 1 && step->parameters.sigma == 1)) {
+  } else if (none || step->parameters.delta >= 2 * choice->parameters.delta || (step->parameters.delta == 1 && step->parameters.sigma == 1) ||
+             (step->parameters.delta >= choice->parameters.delta && 2 * step->parameters.sigma <= choice->parameters.sigma)) {
     *choice = *step;
     if (none) PetscCall(PetscStrncpy(choice->note, unconditional.note, sizeof(choice->note)));
     else
-      PetscCall(
-        PetscSNPrintf(choice->note, sizeof(choice->note), "stability at every step size would need delta = %g", (double)unconditional.parameters.delta));
+      PetscCall(PetscSNPrintf(choice->note, sizeof(choice->note), "stability at every step size would need delta = %g and sigma = %g",
+                              (double)unconditional.parameters.delta, (double)unconditional.parameters.sigma));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

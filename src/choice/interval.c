@@ -1,8 +1,6 @@
 /* Parameters for a real range of -W, given or estimated. */
 #include "choiceimpl.h"
 
-#define TINY_DELTA 1e-3
-
 PetscBool ChoiceUsesCallback(const Chooser *chooser)
 {
   const ChoiceRequest *request = &chooser->request;

@@ -139,7 +139,7 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
   bounds[1].lo -= END_MARGIN * width + trend * (bounds[1].center - bounds[1].lo);
   bounds[1].hi += END_MARGIN * width / 2;
   bounds[1].im *= 1 + END_MARGIN + trend;
-  if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, &choice->parameters.delta, &choice->parameters.sigma))
+  if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, SKETCHED_DELTA, &choice->parameters.delta, &choice->parameters.sigma))
     choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

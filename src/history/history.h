@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
   PetscReal size, correction; /* maximum norms of u and e */
   PetscReal top;              /* and of the top coefficient of the prediction */
+  PetscReal defect;           /* and of d, after the first sweep */
   PetscReal nonfinite;
   PetscReal changed; /* the application's solution is not the one that the history continues */
 } HistorySizes;

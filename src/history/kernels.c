@@ -159,11 +159,17 @@ static PetscErrorCode KernelDerivative(const History *history, Vec V, HistorySiz
 IMEXLMM_SIMD_CLONES static void Residual(size_t n, const PetscReal *g, const PetscReal *f, PetscReal keep, PetscReal gain, PetscReal *p, PetscReal *d,
                                          PetscReal *b, HistorySizes *sizes)
 {
-  PetscReal finite = 0;
+  PetscReal finite = 0, defect = 0;
 
   if (keep == 0) {
-#pragma omp simd reduction(+ : finite)
-    for (size_t i = 0; i < n; i++) finite += 0 * (d[i] = gain * (g[i] - f[i]));
+#pragma omp simd reduction(max : defect) reduction(+ : finite)
+    for (size_t i = 0; i < n; i++) {
+      const PetscReal c = PetscAbsReal(d[i] = gain * (g[i] - f[i]));
+
+      defect = c > defect ? c : defect;
+      finite += 0 * c;
+    }
+    sizes->defect = PetscMax(sizes->defect, defect);
     if (p && n) memcpy(p, d, n * sizeof(*p));
   } else {
 #pragma omp simd reduction(+ : finite)
@@ -181,16 +187,18 @@ IMEXLMM_SIMD_CLONES static void DerivativeAndResidual(size_t n, const PetscReal 
                                                       HistorySizes *sizes)
 {
   const PetscReal *g = x[0], *u = x[1], *z0 = x[2], *z1 = x[3];
-  PetscReal        size = 0, correction = 0, finite = 0;
+  PetscReal        size = 0, correction = 0, defect = 0, finite = 0;
 
-#pragma omp simd reduction(max : size, correction) reduction(+ : finite)
+#pragma omp simd reduction(max : size, correction, defect) reduction(+ : finite)
   for (size_t i = 0; i < n; i++) {
-    const PetscReal e = u[i] - z0[i], a = PetscAbsReal(u[i]), b = PetscAbsReal(e);
+    const PetscReal e = u[i] - z0[i], a = PetscAbsReal(u[i]), b = PetscAbsReal(e), c = PetscAbsReal(d[i] = gain * (g[i] - rate * (z1[i] + l1 * e)));
 
     size       = a > size ? a : size;
     correction = b > correction ? b : correction;
-    finite += 0 * (d[i] = gain * (g[i] - rate * (z1[i] + l1 * e)));
+    defect     = c > defect ? c : defect;
+    finite += 0 * c;
   }
+  sizes->defect     = PetscMax(sizes->defect, defect);
   sizes->size       = PetscMax(sizes->size, size);
   sizes->correction = PetscMax(sizes->correction, correction);
   if (finite != 0) sizes->nonfinite = 1;

@@ -86,6 +86,7 @@ static PetscErrorCode Defect(const History *history, const HistorySweep *sweep, 
   if (sweep->update) PetscCall(VecCopy(R, sweep->update));
   if (sweep->also) PetscCall(VecAXPY(sweep->also, 1, R));
   PetscCall(ScratchRestore(scratch, &R));
+  if (sweep->keep == 0) PetscCall(VectorLargest(history->d, &sizes->defect));
   PetscCall(NoteNonfinite(history->d, sizes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,6 +28,8 @@ typedef struct {
   PetscInt  alarms;           /* that were false */
   PetscInt  ceiling;          /* on the order, or 0 */
   PetscInt  lowered, since;   /* how often that was set, and the substeps since */
+  PetscReal doubt;            /* the error, over the solution, that the split could have made unseen since it was last probed */
+  PetscInt  unprobed, probes; /* substeps since, and the probes in a row that found nothing */
   PetscReal cap;              /* on the substeps of a fixed step, or 0 */
   PetscInt  stuck, calm;      /* substeps in a row that were gross at the lowest cap, and that were far shorter than needed */
 } Watch;
@@ -35,6 +37,7 @@ typedef struct {
 /* A substep that was just computed, in maximum norms */
 typedef struct {
   PetscReal size, correction, lead;
+  PetscReal defect;      /* what the prediction of G missed, times the substep; or infinite, if a mass matrix leaves its scale unknown */
   PetscReal step, reach; /* the application's step, and the share of it that has passed since a start, at most 1 */
 } WatchSizes;
 
@@ -98,6 +101,8 @@ PETSC_INTERN PetscReal PaceSubstepsNeeded(const Pace *, PetscReal, PetscBool);
 /* watch.c */
 PETSC_INTERN PetscBool WatchIsGrowing(Pace *, const WatchSizes *, PetscBool);
 PETSC_INTERN void      WatchRearm(Pace *, PetscBool);
+PETSC_INTERN PetscBool WatchIsInDoubt(Pace *, const WatchSizes *);
+PETSC_INTERN void      WatchReassure(Pace *, PetscBool);
 PETSC_INTERN PetscBool WatchLowerOrder(Pace *);
 PETSC_INTERN PetscReal WatchResolve(Pace *, const WatchSizes *);
 PETSC_INTERN void      WatchShorten(Pace *, PetscReal);

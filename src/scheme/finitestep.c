@@ -9,7 +9,6 @@
 #define MOST_SAMPLES    96
 #define CORNER          1e-9 /* room for rounding where two bounds meet */
 #define EDGE_SAMPLES    6
-#define SMALLEST_DELTA  1e-3
 #define DELTA_FACTOR    0.96
 #define SIGMA_FACTOR    1.08
 
@@ -147,8 +146,9 @@ static PetscReal FindSigma(PetscInt r, PetscReal delta, PetscReal gap, PetscInt 
   return PETSC_DECIDE;
 }
 
-/* As IMEXLMMChooseParameters(), for this step size. The stable delta need not form an interval, so they are scanned. */
-PetscBool IMEXLMMChooseForStep(PetscInt r, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance, PetscReal *delta, PetscReal *sigma)
+/* As IMEXLMMChooseParameters(), for this step size. The stable delta need not form an interval, so they are scanned, down to the smallest. */
+PetscBool IMEXLMMChooseForStep(PetscInt r, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance, PetscReal smallest,
+                               PetscReal *delta, PetscReal *sigma)
 {
   PetscReal d = *delta == PETSC_DECIDE ? 1 : *delta;
 
@@ -165,6 +165,6 @@ PetscBool IMEXLMMChooseForStep(PetscInt r, PetscReal gap, PetscInt n, const IMEX
       return PETSC_TRUE;
     }
     d *= DELTA_FACTOR;
-  } while (*delta == PETSC_DECIDE && d > SMALLEST_DELTA);
+  } while (*delta == PETSC_DECIDE && d > smallest);
   return PETSC_FALSE;
 }

@@ -44,6 +44,6 @@ PETSC_INTERN PetscBool      IMEXLMMCoversInterval(PetscInt, const IMEXLMMParamet
 PETSC_INTERN void           IMEXLMMSweepWeights(PetscReal, PetscInt, PetscReal *, PetscReal *);
 
 PETSC_INTERN PetscBool IMEXLMMStepIsStable(PetscInt, PetscReal, PetscReal, PetscInt, const IMEXLMMModeBound[], PetscReal);
-PETSC_INTERN PetscBool IMEXLMMChooseForStep(PetscInt, PetscReal, PetscInt, const IMEXLMMModeBound[], PetscReal, PetscReal *, PetscReal *);
+PETSC_INTERN PetscBool IMEXLMMChooseForStep(PetscInt, PetscReal, PetscInt, const IMEXLMMModeBound[], PetscReal, PetscReal, PetscReal *, PetscReal *);
 
 #endif

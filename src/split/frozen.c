@@ -8,13 +8,14 @@
 #define NEARLY       0.8 /* so near, it is renewed at the next substep */
 #define INEXACT      0.5 /* a new one that is so far off is not the derivative, and a better source is tried */
 #define EXACT        0.1 /* one that is so near need not be checked when it is renewed */
+#define SUSPECT      0.5 /* the limit where the residual is rising, as those modes may be growing */
 #define SHORT_LIFE   10  /* substeps. Jacobians that last fewer get a wider diagram, at the price of a larger error. */
 #define LONG_LIFE    40  /* and one that lasts so many gives it up */
 #define LONGEST_WAIT 12  /* substeps between measurements, each of which costs as much as a substep */
 #define FIRST_WAIT   3
 #define JUMP         4    /* a residual this many times the recent ones calls for a measurement at once */
 #define FADING       0.8  /* of those in a substep */
-#define CREEP        10   /* and so does one that has grown this much since the last */
+#define CREEP        4    /* and so does one that has grown this much since the last */
 #define COASTING     0.3  /* of the residual may be left. A Jacobian that has become too large hides in the drift, but not here. */
 #define SMALL_PROBE  1e-2 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
 #define ROUNDING     100  /* times the rounding of the residual is no drift */
@@ -119,15 +120,22 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool IsRising(const Attempt *a)
+{
+  const LagMemory *memory = &a->split->lagged.memory;
+  const PetscReal  norm   = a->norm / a->stage->shift;
+
+  return (PetscBool)(norm > JUMP * memory->residual[0] || norm > CREEP * memory->residual[1]);
+}
+
 static PetscBool IsDue(const Attempt *a)
 {
   const Lagged    *lagged = &a->split->lagged;
   const LagMemory *memory = &lagged->memory;
-  const PetscReal  norm   = a->norm / a->stage->shift;
 
   if (lagged->free) return PETSC_FALSE;
   if (!memory->age) return (PetscBool)!memory->exact;
-  return (PetscBool)(memory->wait <= 0 || norm > JUMP * memory->residual[0] || norm > CREEP * memory->residual[1]);
+  return (PetscBool)(memory->wait <= 0 || IsRising(a));
 }
 
 /* Measures, and tells whether the correction has to be done again with a better Jacobian */
@@ -135,7 +143,7 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
 {
   Split           split  = a->split;
   LagMemory      *memory = &split->lagged.memory;
-  const PetscReal limit  = LIMIT * a->edge;
+  const PetscReal limit  = (memory->age && IsRising(a) ? SUSPECT : LIMIT) * a->edge;
 
   PetscFunctionBegin;
   PetscCall(Measure(a, 1));
@@ -144,19 +152,16 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
   memory->wait        = (PetscInt)PetscClipInterval((PetscReal)(memory->age + 1) * (limit / (a->drift + PETSC_SMALL) - 1), 1, LONGEST_WAIT);
   if (memory->age) {
     if (a->drift > NEARLY * limit || a->left > COASTING) memory->stale = PETSC_TRUE;
-    if (memory->stale && memory->exact && a->drift * SHORT_LIFE > limit * (PetscReal)memory->age) memory->drifting = PETSC_TRUE;
+    if (memory->stale && memory->exact && a->drift * SHORT_LIFE > LIMIT * a->edge * (PetscReal)memory->age) memory->drifting = PETSC_TRUE;
     else if (!memory->stale && memory->age > LONG_LIFE) memory->drifting = PETSC_FALSE;
     *again = (PetscBool)(a->drift > PetscMax(COASTING, 2 * limit) || a->left > 2 * COASTING);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (a->drift > INEXACT * limit) PetscCall(Measure(a, SMALL_PROBE));
-  memory->exact = (PetscBool)(a->drift < EXACT * limit && (split->source.type != SOURCE_APPLICATION || !split->own->splits || !split->equation.hasG));
+  memory->exact = (PetscBool)(a->drift < EXACT * limit && !SourceIsPartial(split));
   *again        = (PetscBool)(a->drift > INEXACT * limit);
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SourceTake(split, (SourceType)(split->source.type + 1), a->X));
-  memory->stale                 = PETSC_TRUE;
-  split->lagged.before.upgraded = PETSC_TRUE;
-  memory->drifting              = PETSC_FALSE;
+  PetscCall(LaggedUpgrade(split, a->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,26 +223,33 @@ static PetscErrorCode SolveOnce(Split split, Stage *stage, History *history, Spl
 
 static PetscErrorCode NoteAbrupt(Split split, const History *history)
 {
-  PetscReal correction;
+  PetscReal correction = 0;
 
   PetscFunctionBegin;
-  PetscCall(SplitWeightedNorm(split, history->u, 1, history->p.Z[0], history->u, NULL, &correction));
+  if (split->equation.mask) PetscCall(SplitWeightedNorm(split, history->u, 1, history->p.Z[0], history->u, NULL, &correction));
   split->lagged.memory.abrupt = (PetscBool)(correction > ABRUPT);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first correction after a start is all of the change, and not only its error, so no share of it may be lost */
 static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
 {
-  LagMemory *memory = &split->lagged.memory;
+  LagMemory      *memory   = &split->lagged.memory;
+  SNES            snes     = split->equation.ts->snes;
+  const PetscBool converge = (PetscBool)(stage->plan->first || stage->plan->last || memory->abrupt);
 
   PetscFunctionBegin;
-  if (split->equation.mask && stage->plan->first) memory->abrupt = PETSC_TRUE;
-  if (!memory->abrupt) {
+  if (!converge) {
     PetscCall(SolveOnce(split, stage, history, report));
-    if (split->equation.mask) PetscCall(NoteAbrupt(split, history));
+    PetscCall(NoteAbrupt(split, history));
+    if (!memory->abrupt) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!memory->abrupt) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IterateSolve(split, stage, history, report));
+  if (snes->reason < 0) {
+    PetscCall(VecCopy(history->p.Z[0], history->u));
+    report->sizes.nonfinite = 1;
+    snes->reason            = SNES_CONVERGED_ITERATING;
+  }
   PetscCall(NoteAbrupt(split, history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

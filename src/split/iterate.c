@@ -96,6 +96,11 @@ PetscErrorCode IterateSolve(Split split, Stage *stage, History *history, PETSC_U
   NewtonPose(split, stage, stage->B);
   if (split->treatment != SPLIT_AS_GIVEN && !split->source.over.function) PetscCall(SourceTake(split, split->source.type, history->u));
   if (split->own->direct || (split->signature.plainsolver && memory->rest <= 0)) PetscCall(Iterate(split, stage, history->u, &reason));
+  if (reason <= 0 && split->treatment != SPLIT_AS_GIVEN && SourceIsPartial(split)) {
+    PetscCall(VecCopy(history->p.Z[0], history->u));
+    PetscCall(LaggedUpgrade(split, history->u));
+    if (reason) PetscCall(Iterate(split, stage, history->u, &reason));
+  }
   if (reason <= 0 && !split->own->direct) {
     if (reason) PetscCall(VecCopy(history->p.Z[0], history->u));
     memory->rest  = reason ? REST : PetscMax(memory->rest - 1, 0);

@@ -288,6 +288,18 @@ PetscErrorCode LaggedPrepare(Split split, Vec U, Vec R)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Goes on to the next source that can be had */
+PetscErrorCode LaggedUpgrade(Split split, Vec U)
+{
+  Lagged *lagged = &split->lagged;
+
+  PetscFunctionBegin;
+  PetscCall(SourceTake(split, (SourceType)(split->source.type + 1), U));
+  lagged->memory.stale = lagged->before.upgraded = PETSC_TRUE;
+  lagged->memory.drifting = lagged->memory.exact = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Counts a substep that took this many Krylov iterations, or their like, in this many solves. Counts, unlike clocks, let a run repeat. */
 void LaggedCharge(Split split, PetscInt work, PetscInt solves)
 {

@@ -94,7 +94,6 @@ PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, 
   NewtonPose(split, &stage, NULL);
   PetscCall(VecCopy(lin->state, split->newton.V0));
   PetscCall(VecScale(split->newton.V0, -shift));
-  if (lagged->memory.age || lagged->memory.time != lin->time) lagged->memory.stale = PETSC_TRUE;
   PetscCall(LaggedPrepare(split, lin->state, NULL));
   lagged->memory.strong = PETSC_FALSE;
   PetscCall(KrylovSolve(split, ROUGH_SOLVE, B, X, &iterations, solved));

@@ -199,6 +199,12 @@ PetscErrorCode SourceTake(Split split, SourceType type, Vec U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the Jacobian leaves G out */
+PetscBool SourceIsPartial(Split split)
+{
+  return (PetscBool)(split->source.type == SOURCE_APPLICATION && split->own->splits && split->equation.hasG);
+}
+
 PetscErrorCode SourceReset(Split split)
 {
   PetscFunctionBegin;

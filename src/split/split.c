@@ -337,7 +337,7 @@ PetscErrorCode SplitView(Split split, PetscViewer viewer)
   static const char *const sources[] = {"the application's", "the application's, of F and G", "by colouring",
                                         "matrix-free, preconditioned with the implicit part"};
   const Equation          *eq        = &split->equation;
-  const PetscBool          partial   = (PetscBool)(split->kind && split->source.type == SOURCE_APPLICATION && split->own->splits && eq->hasG);
+  const PetscBool          partial   = (PetscBool)(split->kind && SourceIsPartial(split));
 
   PetscFunctionBegin;
   if (!split->kind) PetscFunctionReturn(PETSC_SUCCESS);

@@ -34,6 +34,7 @@ typedef struct {
   IMEXLMMParameters parameters;
   PetscReal         size;      /* the maximum norm of the solution before */
   PetscBool         first;     /* since a start, so that the correction is all of the change */
+  PetscBool         last;      /* it lands on the final time, so that no later one makes up for a loose solve */
   PetscBool         askbounds; /* after G */
   Vec               solution;  /* to compare with the history's, or NULL */
 } SplitPlan;

@@ -242,10 +242,12 @@ PETSC_INTERN PetscErrorCode ColouringSetUp(Split, PetscReal, Vec);
 /* source.c */
 PETSC_INTERN PetscErrorCode SourceProvideFree(Split);
 PETSC_INTERN PetscErrorCode SourceTake(Split, SourceType, Vec);
+PETSC_INTERN PetscBool      SourceIsPartial(Split);
 PETSC_INTERN PetscErrorCode SourceReset(Split);
 
 /* lagged.c */
 PETSC_INTERN PetscErrorCode LaggedPrepare(Split, Vec, Vec);
+PETSC_INTERN PetscErrorCode LaggedUpgrade(Split, Vec);
 PETSC_INTERN void           LaggedCharge(Split, PetscInt, PetscInt);
 PETSC_INTERN PetscErrorCode LaggedReport(Split, PetscInt, PetscReal, SNESConvergedReason);
 PETSC_INTERN PetscErrorCode LaggedReset(Split);

@@ -26,6 +26,7 @@ static SplitPlan Plan(TS ts, const Step *step)
                             .parameters = lmm->chooser.now.parameters,
                             .size       = lmm->pace.size,
                             .first      = (PetscBool)!lmm->pace.substeps,
+                            .last       = (PetscBool)(lmm->landing && step->time + SAME_TIME * step->k >= ts->max_time),
                             .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
                             .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
 
@@ -70,7 +71,9 @@ static PetscErrorCode Substep(TS ts, Step *step)
   else {
     if (plan.askbounds) PetscCall(RetuneTakeBounds(&lmm->chooser, ts->ptime, &report.split));
     RetuneObserve(&lmm->chooser, &lmm->history, sizes->size, &report.choice);
-    step->sizes   = (WatchSizes){.size = sizes->size, .correction = sizes->correction, .lead = sizes->top / plan.l[plan.order]};
+    step->sizes = (WatchSizes){
+      .size = sizes->size, .correction = sizes->correction, .lead = sizes->top / plan.l[plan.order], .defect = plan.k * plan.parameters.sigma * sizes->defect};
+    if (sizes->defect > 0 && !SplitGetTraits(lmm->split).unitmass) step->sizes.defect = PETSC_MAX_REAL;
     step->lag     = report.split.lag;
     step->outcome = OUTCOME_DONE;
   }

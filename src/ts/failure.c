@@ -72,7 +72,7 @@ static PetscErrorCode Shorten(TS ts, Step *step)
   else if (outcome == OUTCOME_BLOWUP) PetscCall(Contradict(ts, "the solution is blowing up (see -ts_imexlmm_max_growth)"));
   else if (outcome == OUTCOME_UNRESOLVED) PetscCall(Contradict(ts, "even substeps 256 times shorter do not resolve the solution"));
   else if (outcome == OUTCOME_TINY) PetscCall(RefuseSmallDelta(ts, "the split needs a delta so small that the result would be wrong"));
-  else if (outcome == OUTCOME_ENDLESS) PetscCall(RefuseSmallDelta(ts, "with so small a delta it would take over a million substeps"));
+  else if (outcome == OUTCOME_ENDLESS) PetscCall(RefuseSmallDelta(ts, "with so small a delta it would take over 100000 substeps"));
   else if (outcome == OUTCOME_NONFINITE && lmm->controlled) ts->time_step *= RETRY_FACTOR;
   else if (outcome == OUTCOME_NONFINITE && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) step->limit = RETRY_FACTOR * step->k;
   else if (outcome != OUTCOME_REJECTED) {

@@ -1,7 +1,7 @@
 /* Around each substep: what the watch makes of it, and what the choice of parameters makes of that. */
 #include "tsimexlmmimpl.h"
 
-#define MOST_SUBSTEPS 1e6 /* in one step */
+#define MOST_SUBSTEPS 1e5 /* in one step */
 
 /* Brings the parameters up to date, and sets the outcome to DONE if the substep can go ahead */
 PetscErrorCode OversightPrepare(TS ts, Step *step)
@@ -23,6 +23,12 @@ PetscErrorCode OversightPrepare(TS ts, Step *step)
     if (!mended && !lmm->controlled && lmm->pace.scheme.watched) mended = WatchLowerOrder(&lmm->pace);
     WatchRearm(&lmm->pace, mended);
   }
+  if (chooser->now.doubt) {
+    PetscBool moving = PETSC_FALSE;
+
+    PetscCall(AlarmProbe(chooser, &moment, &moving));
+    WatchReassure(&lmm->pace, moving);
+  }
   step->outcome = OUTCOME_DONE;
   if (SplitGetTraits(lmm->split).treatment != treatment) {
     lmm->choicebefore = chooser->now;
@@ -32,7 +38,7 @@ PetscErrorCode OversightPrepare(TS ts, Step *step)
     step->outcome     = OUTCOME_TINY;
   } else {
     PaceAdopt(&lmm->pace, ChoiceGetScheme(chooser));
-    if (lmm->pace.substeps &&
+    if (ChoiceIsWatched(chooser) && lmm->pace.substeps &&
         (PetscReal)history->taken + PaceSubstepsNeeded(&lmm->pace, ts->ptime + ts->time_step - moment.time, lmm->controlled) > MOST_SUBSTEPS)
       step->outcome = OUTCOME_ENDLESS;
   }
@@ -60,5 +66,6 @@ PetscErrorCode OversightAssess(TS ts, Step *step)
                            "Add -ts_adapt_type basic to let them follow the error"));
   }
   if (step->outcome == OUTCOME_DONE && WatchIsGrowing(pace, &step->sizes, followed)) chooser->now.alarm = PETSC_TRUE;
+  if (step->outcome == OUTCOME_DONE && !followed && pace->scheme.watched && WatchIsInDoubt(pace, &step->sizes)) chooser->now.doubt = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

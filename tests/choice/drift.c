@@ -83,8 +83,6 @@ static PetscErrorCode NoSuccessIsFarOff(void)
              ours, theirs);
       judged++, refused += ours == HUGE_VAL;
       controlled += tolerance > 0, worse += tolerance > 0 && ours > 10 * fmax(theirs, 1e-6) && ours < HUGE_VAL;
-      if (getenv("V") && (ours > .03 || (tolerance > 0 && ours > 10 * fmax(theirs, 1e-6))))
-        printf("trial %d, form %d, order %d, step %g, %s: off by %g, and TSBDF by %g\n", trial, (int)form, order, step, steps, ours, theirs);
     }
     PetscCall(LineDestroy(&reference));
   }
