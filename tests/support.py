@@ -3,6 +3,7 @@ import array
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -72,3 +73,14 @@ def toolchain() -> dict[str, str]:
     """The environment in which pkg-config finds the PETSc of this build, without what an outer make has set."""
     path = (BUILD / "config.mk").read_text().partition("DEP_PKG_CONFIG_PATH =")[2].strip()
     return {**{name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MFLAGS", "BUILD")}, "PKG_CONFIG_PATH": path}
+
+def build_tutorial(names: Sequence[str], program: Path) -> bool:
+    """From PETSc's own sources, unchanged. False if they are not installed."""
+    places = [Path(os.environ.get("PETSC_DIR", "/")), *Path("/usr/share/petsc").glob("*/share/petsc/examples")]
+    folder = next((place / "src/ts/tutorials" for place in places if (place / "src/ts/tutorials" / names[0]).exists()), None)
+    if folder:
+        compiler = "fcompiler" if names[0].endswith("F90") else "ccompiler"
+        sources = " ".join(str(folder / name) for name in names)
+        subprocess.run(f"$(pkg-config --variable={compiler} PETSc) -O2 -ffree-line-length-none -w {sources} -o {program} "
+                       "$(pkg-config --cflags --libs PETSc) -lm", shell=True, check=True, env=toolchain(), capture_output=True)
+    return folder is not None

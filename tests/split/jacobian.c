@@ -239,7 +239,10 @@ static PetscErrorCode ConstraintsHoldBeforeGSeesTheState(void)
 /* Near a steady state the prediction is exact to rounding, and these tolerances are out of reach */
 static PetscErrorCode NewtonDoesNotChaseRounding(void)
 {
+  Line reference = {.d = Conductivity, .r = Steady};
+
   PetscFunctionBeginUser;
+  PetscCall(LineReference(NULL, 5, &reference));
   for (int bounded = 0; bounded < 2; bounded++) {
     Line line = {.d = Conductivity, .r = Steady};
     Vec *bound;
@@ -252,10 +255,11 @@ static PetscErrorCode NewtonDoesNotChaseRounding(void)
     PetscCall(TSSetFromOptions(line.ts));
     if (bounded) PetscCall(TSVISetVariableBounds(line.ts, bound[0], bound[1]));
     EXPECT(LineSolve(&line, 0.1, 5) > 0, "it failed");
-    EXPECT_NEAR(Largest(line.U) + 3 * pow(Largest(line.U), 3), 4, 5e-3); /* Kirchhoff's transformation */
+    EXPECT_NEAR(Distance(line.U, reference.U), 0, 1e-7);
     PetscCall(VecDestroyVecs(2, &bound));
     PetscCall(LineDestroy(&line));
   }
+  PetscCall(LineDestroy(&reference));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,23 +1,21 @@
 """PETSc's tutorials, built unchanged, with the library loaded at run time."""
-import os
-import subprocess
+import re
 from pathlib import Path
 from unittest import SkipTest
 
 from checks import near
-from support import LIBRARY, distance, launch, output, read_vec, toolchain
+from support import LIBRARY, build_tutorial, distance, launch, output, read_vec
 
-PLACES = [Path(os.environ.get("PETSC_DIR", "/")), *Path("/usr/share/petsc").glob("*/share/petsc/examples")]
 LOAD = f"-dll_append {LIBRARY} -ts_type imexlmm"
 
 
-def build(name):
-    source = next((place / "src/ts/tutorials" / name for place in PLACES if (place / "src/ts/tutorials" / name).exists()), None)
-    if not source:
+def build(*names):
+    if not build_tutorial(names, Path("host")):
         raise SkipTest("PETSc's tutorials are not installed")
-    compiler = "fcompiler" if name.endswith("F90") else "ccompiler"
-    subprocess.run(f"$(pkg-config --variable={compiler} PETSc) -ffree-line-length-none -w {source} -o host $(pkg-config --cflags --libs PETSc) -lm",
-                   shell=True, check=True, env=toolchain(), capture_output=True)
+
+
+def count(view, what):
+    return int(re.search(f"total number of {what}=(\\d+)", view)[1])
 
 
 def converges(arguments, step, end, reference="", ranks=2):
@@ -76,3 +74,26 @@ def test_a_replay_meets_the_events_of_its_recording():
         hits = [line for line in done.stdout.splitlines() if line.endswith("Processor[0]")]
         assert done.returncode == 0 and not done.stderr, done.stderr[:600]
         assert len(hits) >= 24 and hits[:12] == hits[len(hits) // 2:][:12] and "4.08" in hits[0], hits
+
+def test_error_control_takes_the_jacobian_and_keeps_multigrid():
+    build("ex25.c")
+    run = f"./host -da_grid_x 26 -da_refine 3 -ts_max_time 10 -ts_exact_final_time matchstep {LOAD}"
+    output(f"{run} -ts_adapt_type none -ts_imexlmm_order 4 -ts_dt 2e-3 -ts_view_solution binary:reference.bin")
+    for solver in ("", "-pc_type mg", "-pc_type mg -pc_mg_galerkin"):
+        view = output(f"{run} {solver} -ts_atol 1e-5 -ts_rtol 1e-5 -ts_view -ts_view_solution binary:run.bin", 2)
+        assert distance(Path("run.bin"), Path("reference.bin")) < 1e-3
+        assert "guarantee: jacobian" in view and count(view, "linear solver iterations") < (3000 if solver else 30000), view
+
+
+def test_a_new_analysis_does_not_collapse_delta():
+    build("ex25.c")
+    for options in ("", "-snes_type ksponly", "-ts_imexlmm_use_jacobian 0"):
+        done = launch(f"./host -da_grid_x 200 -ts_max_time 10 {LOAD} -ts_imexlmm_order 5 -ts_atol 1e-5 -ts_rtol 1e-5 -ts_monitor {options}")
+        assert done.returncode == 0 and done.stdout.count(" TS dt ") < 300 and not done.stderr, (options, done.stdout.count(" TS dt "), done.stderr[:600])
+
+
+def test_a_crawl_earns_one_hint_and_a_mild_g_no_warning():
+    build("advection-diffusion-reaction/ex5.c", "advection-diffusion-reaction/reaction_diffusion.c")
+    assert launch(f"./host -da_grid_x 16 -da_grid_y 16 -ts_max_steps 1200 {LOAD}").stderr.count("-ts_adapt_type basic") == 1
+    build("ex22.c")
+    assert not launch(f"./host -da_grid_x 41 -ts_dt 0.002 -ts_max_time 0.1 {LOAD}").stderr
