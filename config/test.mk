@@ -23,9 +23,10 @@ $(filter $(addprefix $(BUILD)/tests/,scheme/% vector/% history/% pace/%),$(TESTS
 
 ifneq ($(HAVE_CVODE),)
 $(BUILD)/obj/tests/bench/cvode.o: CPPFLAGS += -DHAVE_CVODE
-$(BUILD)/bench/peers: BENCH_LIBS = -lsundials_cvode -lsundials_nvecserial -lsundials_sunlinsolspfgmr
+$(BUILD)/bench/peers $(BUILD)/bench/dmda: BENCH_LIBS = -lsundials_cvode -lsundials_nvecserial -lsundials_sunlinsolspfgmr
 endif
 $(BUILD)/bench/peers: $(call objects,tests/bench/kernels.c tests/bench/cvode.c tests/bench/petscpeers.c)
+$(BUILD)/bench/dmda: $(call objects,tests/bench/cvode.c tests/bench/dmdacvode.c)
 $(BENCHMARKS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/bench/bench.o $(POROUS_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK $@"

@@ -92,6 +92,7 @@ PETSC_EXTERN PetscErrorCode TSIMEXLMMSetBoundsFunction(TS, TSIMEXLMMBoundsFn *, 
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetImplicitSolve(TS, TSIMEXLMMSolveFn *, void *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetImplicitOperator(TS, Mat);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetNullSpace(TS, MatNullSpace);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetSample(TS, Mat, Mat);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetPastValues(TS, PetscReal, PetscInt, const Vec[]);
 
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetSpectrum(TS, IMEXLMMSpectrum *);

@@ -49,6 +49,7 @@ PetscErrorCode ChannelDestroy(Channel *);
 Wave           ChannelWave(const Channel *, ptrdiff_t);
 void           ChannelPressureForce(const Channel *, ptrdiff_t, const double *, double *);
 Split          ChannelSplit(Channel *);
+PetscErrorCode ChannelSetSample(const Channel *, TS);
 
 /* fields.c */
 PetscErrorCode ChannelGetField(Channel *, Vec, Field, PetscInt, Vec);

@@ -13,6 +13,14 @@ Wave ChannelWave(const Channel *c, ptrdiff_t index)
   return wave;
 }
 
+/* a(y)/h at point j, in decaying exponentials, since cosh and sinh overflow from xi = 710 */
+static double PressureProfile(const Channel *c, double xi, ptrdiff_t j)
+{
+  const double y = (double)(j + 1) * c->h;
+
+  return xi > 0 ? xi * (exp(-xi * y) + exp(-xi * (2 - y))) / (-expm1(-2 * xi) * c->h) : 0;
+}
+
 PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec *U)
 {
   PetscFunctionBeginUser;
@@ -26,12 +34,7 @@ PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec
   for (ptrdiff_t i = 0; i < c->waves; i++) {
     const double xi = ChannelWave(c, i).xi;
 
-    for (ptrdiff_t j = 0; j < c->ny; j++) {
-      const double y = (double)(j + 1) * c->h;
-
-      /* In decaying exponentials, since cosh and sinh overflow from xi = 710 */
-      c->pressure[i * c->ny + j] = xi > 0 ? xi * (exp(-xi * y) + exp(-xi * (2 - y))) / (-expm1(-2 * xi) * c->h) : 0;
-    }
+    for (ptrdiff_t j = 0; j < c->ny; j++) c->pressure[i * c->ny + j] = PressureProfile(c, xi, j);
   }
   PetscCall(VecCreateMPI(comm, (PetscInt)(c->waves * PROFILES * c->ny), PETSC_DETERMINE, U));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,4 +146,35 @@ Split ChannelSplit(Channel *c)
 {
   return (Split){
     .ctx = c, .implicit = Implicit, .solve = Solve, .rightside = RightSide, .jacobian = Jacobian, .transposed = Transposed, .typical = 1, .largest = 1};
+}
+
+/* The paper shows that the smallest wave number decides for all, so the analysis needs only its one profile */
+PetscErrorCode ChannelSetSample(const Channel *c, TS ts)
+{
+  const PetscInt n        = (PetscInt)c->ny;
+  const double   coupling = 1 / (c->h * c->h);
+  double         xi       = HUGE_VAL;
+  PetscInt       first, last;
+  Mat            pair[2];
+
+  PetscFunctionBeginUser;
+  for (ptrdiff_t i = 0; i < c->waves; i++)
+    if (ChannelWave(c, i).xi > 0) xi = fmin(xi, ChannelWave(c, i).xi);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &xi, 1, MPI_DOUBLE, MPI_MIN, c->grid.comm));
+  if (xi == HUGE_VAL) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int whole = 0; whole < 2; whole++) {
+    PetscCall(MatCreateAIJ(c->grid.comm, PETSC_DECIDE, PETSC_DECIDE, n, n, 5, NULL, 5, NULL, &pair[whole]));
+    PetscCall(MatGetOwnershipRange(pair[whole], &first, &last));
+    for (PetscInt i = first; i < last; i++) {
+      for (PetscInt j = PetscMax(i - 1, 0); j <= PetscMin(i + 1, n - 1); j++)
+        PetscCall(MatSetValue(pair[whole], i, j, j == i ? -2 * coupling - xi * xi : coupling, ADD_VALUES));
+      if (whole) PetscCall(MatSetValue(pair[whole], i, 0, PressureProfile(c, xi, i), ADD_VALUES));
+      if (whole) PetscCall(MatSetValue(pair[whole], i, n - 1, PressureProfile(c, xi, n - 1 - i), ADD_VALUES));
+    }
+    PetscCall(MatAssemblyBegin(pair[whole], MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(pair[whole], MAT_FINAL_ASSEMBLY));
+  }
+  PetscCall(TSIMEXLMMSetSample(ts, pair[0], pair[1]));
+  for (int whole = 0; whole < 2; whole++) PetscCall(MatDestroy(&pair[whole]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -86,6 +86,7 @@ static PetscErrorCode Configure(const Channel *c, const Options *o, TS ts)
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ts_max_time", &end));
   /* The paper's guarantee, unless the user fixes delta or asks for sweeps, which have none */
   if (!delta && !sweeps) PetscCall(TSIMEXLMMSetStability(ts, TSIMEXLMM_STABILITY_UNCONDITIONAL));
+  PetscCall(ChannelSetSample(c, ts));
   if (steps && !end) PetscCall(TSSetMaxTime(ts, PETSC_MAX_REAL));
   snprintf(label, sizeof(label), "channel %ld x %ld x %ld, lx %.15g, lz %.15g, gradient %.15g", (long)o->n[X], (long)o->n[Y], (long)o->n[Z], c->lx, c->lz,
            c->gradient);

@@ -11,23 +11,50 @@
 #define FALLEN         1.6  /* and the parameters are chosen again */
 #define PATIENCE       2    /* guarantees that may fail before the Jacobian takes over, as the spectrum is plainly on the move */
 
+static PetscErrorCode Look(Chooser *chooser, const Moment *moment, PetscReal shift, PetscReal center, PetscInt steps, IMEXLMMModeBound *bound, PetscBool *ok)
+{
+  Pencil pencil;
+
+  PetscFunctionBegin;
+  *bound = (IMEXLMMModeBound){.center = center};
+  PetscCall(PencilCreate(chooser, moment, &pencil));
+  PetscCall(LinearizationCanApproach(&pencil.lin, ok));
+  if (*ok) PetscCall(SketchBound(&pencil, shift, center, steps, bound, ok));
+  PetscCall(PencilDestroy(&pencil));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Whether a sketch finds a rate outside the range that the parameters were chosen for. It sees the stiff modes only. */
 static PetscErrorCode RangeIsContradicted(Chooser *chooser, const Moment *moment, PetscBool *contradicted)
 {
   const Choice    *now    = &chooser->now;
   const PetscReal  center = (now->dmin + now->dmax) / 2, slack = ChoiceUsesBounds(chooser) ? BOUNDS_SLACK : SAME_PARAMETER;
   IMEXLMMModeBound bound;
-  Pencil           pencil;
   PetscBool        ok;
 
   PetscFunctionBegin;
-  PetscCall(PencilCreate(chooser, moment, &pencil));
-  PetscCall(LinearizationCanApproach(&pencil.lin, &ok));
-  if (ok) PetscCall(SketchBound(&pencil, SharpShift(chooser->request.order), center, CHECK_STEPS, &bound, &ok));
-  PetscCall(PencilDestroy(&pencil));
+  PetscCall(Look(chooser, moment, SharpShift(chooser->request.order), center, CHECK_STEPS, &bound, &ok));
   *contradicted =
     ok ? (PetscBool)(center - bound.lo > (1 + slack) * now->dmax || center - bound.hi < now->dmin - slack * center || bound.im > BOUNDS_SLACK * center)
        : (PetscBool)!ChoiceUsesBounds(chooser);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same for a set that is no interval: whether a sketch finds a mode outside the diagram */
+static PetscErrorCode DiagramIsContradicted(Chooser *chooser, const Moment *moment, PetscBool *contradicted)
+{
+  const IMEXLMMParameters *parameters = &chooser->now.parameters;
+  IMEXLMMModeBound         bound;
+  PetscBool                ok;
+
+  PetscFunctionBegin;
+  PetscCall(Look(chooser, moment, SharpShift(chooser->request.order), parameters->sigma, CHECK_STEPS, &bound, &ok));
+  *contradicted = (PetscBool)!ok;
+  for (PetscInt i = 0; ok && i < 3; i++) {
+    const PetscComplex point = i < 2 ? PetscCMPLX(i ? bound.hi : bound.lo, 0) : PetscCMPLX(0, bound.im);
+
+    if (IMEXLMMLargestDelta(chooser->request.order, parameters->sigma, point - parameters->sigma) < parameters->delta) *contradicted = PETSC_TRUE;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,15 +108,11 @@ static PetscErrorCode Withdraw(Chooser *chooser, const Moment *moment)
 static PetscErrorCode FindExcess(Chooser *chooser, const Moment *moment, PetscReal *excess)
 {
   const PetscReal  sigma = chooser->now.parameters.sigma;
-  IMEXLMMModeBound bound = {.hi = 0};
-  Pencil           pencil;
+  IMEXLMMModeBound bound;
   PetscBool        ok;
 
   PetscFunctionBegin;
-  PetscCall(PencilCreate(chooser, moment, &pencil));
-  PetscCall(LinearizationCanApproach(&pencil.lin, &ok));
-  if (ok) PetscCall(SketchBound(&pencil, PROBE_SHIFT / sigma, sigma, PROBE_STEPS, &bound, &ok));
-  PetscCall(PencilDestroy(&pencil));
+  PetscCall(Look(chooser, moment, PROBE_SHIFT / sigma, sigma, PROBE_STEPS, &bound, &ok));
   *excess = bound.hi / PetscMax(sigma - bound.hi, sigma / MOST_EXCESS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,7 +159,10 @@ PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *me
   *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
   if (!*mended) {
     if (now->dmax > 0) PetscCall(RangeIsContradicted(chooser, moment, &suspect));
+    else if (now->guarantee == TSIMEXLMM_GUARANTEE_UNCONDITIONAL || now->guarantee == TSIMEXLMM_GUARANTEE_NECESSARY)
+      PetscCall(DiagramIsContradicted(chooser, moment, &suspect));
     if (suspect && ChoiceUsesBounds(chooser)) PetscCall(Distrust(chooser, moment));
+    else if (suspect && chooser->request.sample[0]) now->distrust = PETSC_TRUE;
     if (suspect) PetscCall(ChoiceMake(chooser, moment));
     if (suspect) PetscCall(RetuneFromBounds(chooser, moment));
     *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);

@@ -12,6 +12,7 @@ typedef struct {
   TSIMEXLMMStability stability;
   char              *diagram;
   MatNullSpace       nullspace;
+  Mat                sample[2]; /* a smaller A0 and L that stand for the split, or NULL */
 } ChoiceRequest;
 
 /* Taking a step back restores this as a whole */

@@ -97,7 +97,7 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
   small = (PetscBool)(N <= SMALL_PROBLEM && pencil->moment->start);
   if (sketch && ChoiceIsFree(chooser) && request->p == IMEXLMM_BEST_P && !request->diagram && request->maxsweeps == 1) {
     PetscCall(SketchChoose(pencil, &rough, &mild));
-    sketch = (PetscBool)(whole || rough.guarantee != TSIMEXLMM_GUARANTEE_NONE);
+    sketch = (PetscBool)((whole && !pencil->lin.direct) || rough.guarantee != TSIMEXLMM_GUARANTEE_NONE); /* Krylov iterations would waste a direct solver */
   } else sketch = PETSC_FALSE;
   if (mild || (sketch && !small)) *choice = rough;
   else {

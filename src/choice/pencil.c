@@ -170,10 +170,15 @@ PetscErrorCode PencilPose(Pencil *pencil, PetscReal shift, PetscReal center, Pet
 {
   Linearization  *lin      = &pencil->lin;
   IMEXLMMSpectrum spectrum = pencil->chooser->spectrum;
-  Mat             A0, L, P = NULL;
+  Mat             A0, L, P = NULL, *sample = pencil->chooser->request.sample;
 
   PetscFunctionBegin;
   PetscCall(IMEXLMMSpectrumReset(spectrum));
+  if (shift == 0 && sample[0] && !pencil->chooser->now.distrust) {
+    PetscCall(IMEXLMMSpectrumSetOperators(spectrum, sample[0], sample[1]));
+    *posed = PETSC_TRUE;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(LinearizationSetShift(lin, shift));
   pencil->mass = (center - 1) * shift;
   *posed       = PETSC_TRUE;

@@ -8,6 +8,7 @@
 #define END_MARGIN   0.06 /* of its width, at each end of the second */
 #define TREND        0.15 /* more on the stiff side, for each guarantee that has been withdrawn */
 #define SLOW_SHIFT   0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
+#define HEADROOM     3    /* under error control, a stiff G is analysed for steps this many times longer. More saves sketches, and lowers delta. */
 #define MOST_COVERED 1024 /* steps up to this many times longer are vouched for, if G is that mild */
 
 typedef struct {
@@ -108,8 +109,9 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
 {
   const ChoiceRequest *request = &pencil->chooser->request;
   const PetscReal      trend   = TREND * (PetscReal)PetscMin(pencil->chooser->now.withdrawn, 2);
+  const PetscReal      reach   = pencil->moment->controlled ? HEADROOM : 1;
   IMEXLMMModeBound     bounds[2];
-  PetscReal            factor = 1, width;
+  PetscReal            factor = 1, center, width;
   PetscBool            ok;
 
   PetscFunctionBegin;
@@ -125,9 +127,11 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
     PetscCall(PetscStrncpy(choice->note, "G is not stiff at this step", sizeof(choice->note)));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(SketchBound(pencil, SLOW_SHIFT, PetscMax(1 - (bounds[0].lo + bounds[0].hi) / 2, 0.1), SECOND_STEPS, &bounds[1], &ok));
+  center = PetscMax(1 - (bounds[0].lo + bounds[0].hi) / 2, 0.1);
+  PetscCall(SketchBound(pencil, SLOW_SHIFT / reach / PetscMax(center, 1), center, SECOND_STEPS, &bounds[1], &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
-  choice->covered = pencil->moment->step;
+  choice->covered = reach * pencil->moment->step;
+  for (PetscInt i = 0; i < 2; i++) bounds[i].shift *= reach;                                                  /* the same bounds, in units of the longer step */
   if (!pencil->chooser->now.withdrawn && IMEXLMMStepIsStable(request->order, 1, 1, 2, bounds, STEP_GROWTH)) { /* worth a try, as it is the most accurate */
     choice->parameters.delta = choice->parameters.sigma = 1;
     choice->guarantee                                   = TSIMEXLMM_GUARANTEE_STEP;

@@ -49,6 +49,7 @@ static PetscErrorCode TSDestroy_IMEXLMM(TS ts)
   PetscCall(IMEXLMMSpectrumDestroy(&lmm->chooser.spectrum));
   PetscCall(SplitDestroy(&lmm->split));
   PetscCall(MatNullSpaceDestroy(&lmm->chooser.request.nullspace));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&lmm->chooser.request.sample[i]));
   PetscCall(PetscFree(lmm->chooser.request.diagram));
   PetscCall(PetscFree(lmm->checkpoints.file));
   PetscCall(PetscFree(lmm->checkpoints.resume));

@@ -238,3 +238,39 @@ PetscErrorCode TSIMEXLMMSetCheckpointLabel(TS ts, const char label[])
   if (label) PetscCall(PetscStrncpy(lmm->checkpoints.label, label, sizeof(lmm->checkpoints.label)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*@C
+  TSIMEXLMMSetSample - Gives a small pair that the unconditional analysis takes in place of the split
+
+  Collective
+
+  Input Parameters:
++ ts - the integrator
+. A0 - a sample of the implicit part, on the communicator of the integrator; or `NULL` for none
+- L  - the same of the whole operator
+
+  Level: advanced
+
+  Note:
+  This suits a split that falls into blocks, such as one for each wave number, of which a few decide. The caller vouches that W_p of
+  the sample contains that of the split. If the run contradicts that, the split itself is analysed.
+
+.seealso: `TSIMEXLMMSetBounds()`, `TSIMEXLMMSetStability()`
+@*/
+PetscErrorCode TSIMEXLMMSetSample(TS ts, Mat A0, Mat L)
+{
+  TS_IMEXLMM *lmm;
+  const Mat   pair[] = {A0, L};
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!A0 == !L, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_NULL, "A sample is a pair: give both A0 and L, or neither");
+  for (PetscInt i = 0; i < 2; i++) {
+    PetscCall(PetscObjectReference((PetscObject)pair[i]));
+    PetscCall(MatDestroy(&lmm->chooser.request.sample[i]));
+    lmm->chooser.request.sample[i] = pair[i];
+  }
+  lmm->chooser.chosen = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -37,6 +37,8 @@ static PetscErrorCode ViewGuarantee(TS ts, PetscViewer viewer)
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_UNCHECKED || choice->guarantee >= TSIMEXLMM_GUARANTEE_IMPLICIT) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  last established at t = %g\n", (double)choice->established));
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_STEP) PetscCall(PetscViewerASCIIPrintf(viewer, "  for steps up to %g\n", (double)choice->covered));
+  if (lmm->chooser.request.sample[0] && !choice->distrust && !bounded && choice->guarantee != TSIMEXLMM_GUARANTEE_STEP)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  from the sample that the application has given, which is taken to stand for the split\n"));
   if (choice->dmax > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  -W is in [%g, %g], %s\n", (double)choice->dmin, (double)choice->dmax, bounded ? "as given" : "as estimated"));
   if (!bounded || ChoiceUsesCallback(&lmm->chooser))

@@ -1,5 +1,5 @@
 /* CVODE's BDF with flexible GMRES, if SUNDIALS 6 is there. */
-#include "peers.h"
+#include "cvode.h"
 
 #if defined(HAVE_CVODE)
   #include <cvode/cvode.h>
@@ -63,49 +63,56 @@ static double Norm(N_Vector U, N_Vector W)
   return AT(W)[0] * sqrt(Dot(U, U) / (double)NV_LENGTH_S(U));
 }
 
-static int Weights(PETSC_UNUSED N_Vector U, N_Vector W, void *peer)
+static int Weights(PETSC_UNUSED N_Vector U, N_Vector W, void *problem)
 {
-  Fill(1 / ((Peer *)peer)->tolerance, W);
+  Fill(1 / ((CvodeProblem *)problem)->tolerance, W);
   return 0;
 }
 
-static int RightSide(double t, N_Vector U, N_Vector F, void *peer)
+static int RightSide(double t, N_Vector U, N_Vector F, void *problem)
 {
-  PeerRightSide((Peer *)peer, t, AT(U), 0, AT(F));
-  return 0;
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
+  return (int)p->rightside(p->ctx, t, AT(U), AT(F));
 }
 
-static int Linearize(PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector F, void *peer)
+static int Linearize(PETSC_UNUSED double t, N_Vector U, PETSC_UNUSED N_Vector F, void *problem)
 {
-  PeerLinearize((Peer *)peer);
-  return 0;
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
+  return (int)p->linearize(p->ctx, AT(U));
 }
 
-static int Multiply(N_Vector V, N_Vector Out, PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector F, void *peer, PETSC_UNUSED N_Vector work)
+static int Multiply(N_Vector V, N_Vector Out, PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector F, void *problem,
+                    PETSC_UNUSED N_Vector work)
 {
-  PeerJacobianTimes((Peer *)peer, 0, 1, AT(V), AT(Out));
-  return 0;
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
+  return (int)p->multiply(p->ctx, AT(V), AT(Out));
 }
 
 /* Without a set-up, CVODE forgets the convergence rate of Newton's method at every step */
-static int SetUp(PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector F, PETSC_UNUSED int ok, int *current, PETSC_UNUSED double gamma,
-                 PETSC_UNUSED void *peer)
+static int SetUp(PETSC_UNUSED double t, N_Vector U, PETSC_UNUSED N_Vector F, PETSC_UNUSED int ok, int *current, double gamma, void *problem)
 {
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
   *current = 1;
-  return 0;
+  return p->setup ? (int)p->setup(p->ctx, gamma, AT(U)) : 0;
 }
 
 static int Precondition(PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector F, N_Vector R, N_Vector Out, double gamma,
-                        PETSC_UNUSED double delta, PETSC_UNUSED int side, void *peer)
+                        PETSC_UNUSED double delta, PETSC_UNUSED int side, void *problem)
 {
-  PeerSolve((Peer *)peer, 1, gamma, AT(R), AT(Out));
-  return 0;
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
+  return (int)p->precondition(p->ctx, gamma, AT(R), AT(Out));
 }
 
-PetscErrorCode PeerRunCvode(Peer *peer, PetscBool *arrived)
+PetscErrorCode CvodeRun(CvodeProblem *problem, Vec solution, PetscBool *arrived)
 {
   PetscReal       eplin = 0.05, first = 0, time = 0;
   PetscScalar    *u;
+  PetscInt        n;
   SUNContext      context;
   SUNLinearSolver solver;
   N_Vector        U;
@@ -114,9 +121,10 @@ PetscErrorCode PeerRunCvode(Peer *peer, PetscBool *arrived)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-eplin", &eplin, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-first", &first, NULL));
-  PetscCall(VecGetArray(peer->medium->U, &u));
+  PetscCall(VecGetLocalSize(solution, &n));
+  PetscCall(VecGetArray(solution, &u));
   SUN(SUNContext_Create(NULL, &context));
-  U                   = N_VMake_Serial((sunindextype)peer->n, u, context);
+  U                   = N_VMake_Serial((sunindextype)n, u, context);
   U->ops->nvlinearsum = Sum;
   U->ops->nvprod      = Product;
   U->ops->nvdiv       = Quotient;
@@ -127,7 +135,7 @@ PetscErrorCode PeerRunCvode(Peer *peer, PetscBool *arrived)
   cvode               = CVodeCreate(CV_BDF, context);
   solver              = SUNLinSol_SPFGMR(U, SUN_PREC_RIGHT, 20, context);
   SUN(CVodeInit(cvode, RightSide, 0, U));
-  SUN(CVodeSetUserData(cvode, peer));
+  SUN(CVodeSetUserData(cvode, problem));
   SUN(CVodeWFtolerances(cvode, Weights));
   SUN(CVodeSetLinearSolver(cvode, solver, NULL));
   SUN(CVodeSetJacTimes(cvode, Linearize, Multiply));
@@ -135,17 +143,22 @@ PetscErrorCode PeerRunCvode(Peer *peer, PetscBool *arrived)
   SUN(CVodeSetEpsLin(cvode, eplin));
   SUN(CVodeSetInitStep(cvode, first));
   SUN(CVodeSetMaxNumSteps(cvode, -1));
-  SUN(CVodeSetStopTime(cvode, 1));
-  *arrived = (PetscBool)(CVode(cvode, 1, U, &time, CV_NORMAL) >= 0);
+  SUN(CVodeSetStopTime(cvode, problem->end));
+  *arrived = PETSC_TRUE;
+  for (int i = 0; *arrived && i <= problem->halvings; i++) {
+    *arrived = (PetscBool)(CVode(cvode, ldexp(problem->end, i - problem->halvings), U, &time, CV_NORMAL) >= 0);
+    if (i < problem->halvings) PetscCall(problem->output(problem->ctx, u));
+  }
+  SUN(CVodeGetNumSteps(cvode, &problem->steps));
   CVodeFree(&cvode);
   SUN(SUNLinSolFree(solver));
   N_VDestroy(U);
   SUN(SUNContext_Free(&context));
-  PetscCall(VecRestoreArray(peer->medium->U, &u));
+  PetscCall(VecRestoreArray(solution, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 #else
-PetscErrorCode PeerRunCvode(PETSC_UNUSED Peer *peer, PetscBool *arrived)
+PetscErrorCode CvodeRun(PETSC_UNUSED CvodeProblem *problem, PETSC_UNUSED Vec solution, PetscBool *arrived)
 {
   *arrived = PETSC_FALSE;
   return PETSC_SUCCESS;

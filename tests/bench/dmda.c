@@ -1,20 +1,7 @@
 static const char help[] = "Error and time of integrators on u_t = div(d grad u), d = 1 + (ratio - 1) u^2, by finite differences on a periodic\n"
                            "DMDA of 32^3 points. Options: -ratio; -runs FILE, with the options of one run on each line.\n\n";
 
-#include "bench.h"
-#include <petscdmda.h>
-
-#define POINTS  32
-#define OUTPUTS 8 /* at the end, and at 1/2, 1/4, ... of it */
-
-typedef struct {
-  DM        dm;
-  Vec       U, work, reference[OUTPUTS];
-  PetscReal ratio, end, worst;
-  PetscReal implicit, explicit; /* multiples of the nonlinear part; the Laplacian is always in F */
-  PetscInt  output, jacobians;
-  double    checking;
-} Diffusion;
+#include "dmda.h"
 
 static PetscReal OutputTime(const Diffusion *p, PetscInt i)
 {
@@ -22,7 +9,7 @@ static PetscReal OutputTime(const Diffusion *p, PetscInt i)
 }
 
 /* out = v + Lap(linear u + cubic u^3), where v may be NULL */
-static void Diffuse(const DMDALocalInfo *g, PetscScalar ***u, PetscScalar ***v, PetscReal linear, PetscReal cubic, PetscScalar ***out)
+void Diffuse(const DMDALocalInfo *g, PetscScalar ***u, PetscScalar ***v, PetscReal linear, PetscReal cubic, PetscScalar ***out)
 {
   const PetscReal scale = (PetscReal)g->mx * (PetscReal)g->mx;
 
@@ -52,8 +39,7 @@ static PetscErrorCode RHSFunction(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, vo
 }
 
 /* A constant operator is assembled once, and then only shifted */
-static PetscErrorCode IJacobian(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *state, PETSC_UNUSED void *v, PetscReal shift, PETSC_UNUSED Mat A, Mat P,
-                                void *ctx)
+PetscErrorCode IJacobian(DMDALocalInfo *g, PETSC_UNUSED PetscReal t, void *state, PETSC_UNUSED void *v, PetscReal shift, PETSC_UNUSED Mat A, Mat P, void *ctx)
 {
   const PetscReal scale = (PetscReal)g->mx * (PetscReal)g->mx, implicit = ((Diffusion *)ctx)->implicit;
   PetscScalar  ***u = state;
@@ -145,20 +131,30 @@ static PetscErrorCode Reference(void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The work vector with the reference at the next output time */
+PetscErrorCode CompareWork(Diffusion *p)
+{
+  PetscReal error;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecAXPY(p->work, -1, p->reference[p->output++]));
+  PetscCall(VecNorm(p->work, NORM_INFINITY, &error));
+  p->worst = PetscMax(p->worst, error);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Compare(TS ts)
 {
   Diffusion *p;
-  PetscReal  time, error;
+  PetscReal  time;
 
   PetscFunctionBeginUser;
   PetscCall(TSGetApplicationContext(ts, &p));
   PetscCall(TSGetTime(ts, &time));
   p->checking -= MPI_Wtime();
-  for (; p->output < OUTPUTS - 1 && OutputTime(p, p->output) <= time; p->output++) {
+  while (p->output < OUTPUTS - 1 && OutputTime(p, p->output) <= time) {
     PetscCall(TSInterpolate(ts, OutputTime(p, p->output), p->work));
-    PetscCall(VecAXPY(p->work, -1, p->reference[p->output]));
-    PetscCall(VecNorm(p->work, NORM_INFINITY, &error));
-    p->worst = PetscMax(p->worst, error);
+    PetscCall(CompareWork(p));
   }
   p->checking += MPI_Wtime();
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,8 +165,9 @@ static PetscErrorCode Measure(void *ctx)
 {
   Diffusion        *p         = (Diffusion *)ctx;
   PetscReal         tolerance = 1e-4, error;
-  PetscBool         split;
-  PetscInt          steps, iterations;
+  PetscBool         split, cvode, arrived = PETSC_FALSE;
+  char              type[32] = "";
+  PetscInt          steps    = 0, iterations;
   TSConvergedReason reason;
   double            seconds;
   TS                ts;
@@ -190,16 +187,18 @@ static PetscErrorCode Measure(void *ctx)
   PetscCall(TSSetMaxSNESFailures(ts, 100));
   PetscCall(TSSetMaxSteps(ts, 5000));
   PetscCall(TSSetPostStep(ts, Compare));
-  PetscCall(TSSetFromOptions(ts));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
+  PetscCall(PetscStrcmp(type, "cvode", &cvode));
+  if (!cvode) PetscCall(TSSetFromOptions(ts));
   seconds = -MPI_Wtime();
-  PetscCall(TSSolve(ts, p->U));
+  PetscCall(cvode ? SolveByCvode(p, tolerance, &steps, &arrived) : TSSolve(ts, p->U));
   seconds += MPI_Wtime() - p->checking;
   PetscCall(TSGetConvergedReason(ts, &reason));
-  PetscCall(TSGetStepNumber(ts, &steps));
+  if (!cvode) PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetKSPIterations(ts, &iterations));
   PetscCall(VecAXPY(p->U, -1, p->reference[OUTPUTS - 1]));
   PetscCall(VecNorm(p->U, NORM_INFINITY, &error));
-  if (reason != TS_CONVERGED_TIME) error = p->worst = NAN;
+  if (cvode ? !arrived : reason != TS_CONVERGED_TIME) error = p->worst = NAN;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.4f\n", error, PetscMax(error, p->worst), steps,
                         p->jacobians, iterations, seconds));
   PetscCall(End(p, &ts));

@@ -1,7 +1,40 @@
 static const char help[] = "Error, FFTs and time of integrators on the porous-medium problem at 64^3, on one rank.\n"
                            "Options: -manufactured; -runs FILE, with the options of one run on each line.\n\n";
 
+#include "cvode.h"
 #include "peers.h"
+
+static PetscErrorCode RightSide(void *peer, double t, double *u, double *f)
+{
+  PeerRightSide((Peer *)peer, t, u, 0, f);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Linearize(void *peer, PETSC_UNUSED double *u)
+{
+  PeerLinearize((Peer *)peer);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Multiply(void *peer, double *v, double *out)
+{
+  PeerJacobianTimes((Peer *)peer, 0, 1, v, out);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Precondition(void *peer, double gamma, double *r, double *x)
+{
+  PeerSolve((Peer *)peer, 1, gamma, r, x);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode PeerRunCvode(Peer *peer, PetscBool *arrived)
+{
+  CvodeProblem problem = {
+    .ctx = peer, .tolerance = peer->tolerance, .end = 1, .rightside = RightSide, .linearize = Linearize, .multiply = Multiply, .precondition = Precondition};
+
+  return CvodeRun(&problem, peer->medium->U, arrived);
+}
 
 #define GAUSSIAN_PEAK 1.02611067108 /* at t = 1; CVODE and TSRK agree on it to 1e-11 */
 

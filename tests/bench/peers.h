@@ -26,8 +26,7 @@ void           PeerForcingRate(Peer *, double);
 void           PeerJacobianTimes(Peer *, double, double, const double *, double *);
 void           PeerSolve(Peer *, double, double, const double *, double *);
 
-/* petscpeers.c and cvode.c. Each integrates to t = 1, and tells whether it got there. */
+/* Integrates to t = 1, and tells whether it got there. */
 PetscErrorCode PeerRunPetsc(Peer *, PetscBool *);
-PetscErrorCode PeerRunCvode(Peer *, PetscBool *);
 
 #endif

@@ -1,6 +1,7 @@
 """The benchmarks, for docs/performance.md. They need a quiet machine."""
 import csv
 import math
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,44 +9,37 @@ from typing import Any
 
 from page import main, panels, save, table
 from support import BUILD, distance, output, read_vec, summary
+from sweeps import METHODS, Result, Runs, cheapest, decades, ratio, series
+from tutorials import tutorials
 
 PAGE = "performance.md"
-METHODS = ["imexlmm", "TSBDF", "TSARKIMEX", "TSROSW", "CVODE"]
-Runs = list[tuple[str, str]]  # a method and its options
-Result = dict[str, Any]
 
 DIRECT = "-ksp_type preonly -share 1"
 NEWTON = "-ksp_rtol .03 -scaled -ksp_type fgmres -snes_type newtonls -snes_linesearch_type basic -snes_convergence_test skip -snes_max_it 2"
 
-
-def series(method: str, options: str, values: Sequence[object]) -> Runs:
-    kind = f"-ts_type {method.lower().removeprefix('ts')}"
-    return [(method, f"{kind} {options} {value}") for value in values]
-
-
-# The peers' settings are the cheapest of some 1800 runs that met each error, and their neighbours
-GAUSSIAN = (series("imexlmm", "-ts_imexlmm_order 5 -tolerance", [5e-2, 2e-2, 2e-3, 4e-4, 2e-4, 2e-5, 2e-6, 2e-7, 3e-8, 2e-9])
-            + series("imexlmm", "-ts_imexlmm_order 3 -steps", [16, 32])
-            + series("TSBDF", f"-ts_bdf_order 3 {DIRECT} -steps", [20, 48, 96, 320])
-            + series("TSBDF", "-ts_bdf_order 5 -ksp_rtol 0.03 -first 1e-5 -tolerance", [3e-10, 2e-10])
-            + series("TSARKIMEX", "-ts_arkimex_type 4 -share 0.95", ["-steps 7", *(f"-tolerance {t}" for t in (7e-7, 5e-7, 2e-8, 3e-9, 2e-9))])
-            + series("TSROSW", f"{DIRECT} -ts_rosw_type", ["shamp4 -steps 6", "ra34pw2 -steps 64", "ra34pw2 -steps 256"])
-            + series("CVODE", "-eplin 0.02 -tolerance", [1e-4, 2e-6, 1e-6, 5e-7, 1e-9])
-            + series("CVODE", "-scaled -tolerance", [1e-4, 5e-7, 2e-9]))
-MANUFACTURED = (series("imexlmm", "-ts_imexlmm_order 4 -tolerance", [2e-2, 1e-2, 5e-3, 2e-3, 1e-3, 2e-4, 1e-4, 1e-5])
-                + series("imexlmm", "-ts_imexlmm_order 3 -tolerance", [2e-2, 1e-2, 1e-3])
-                + series("TSBDF", f"{NEWTON} -ts_bdf_order", ["2 -steps 3", "3 -steps 8"])
-                + series("TSBDF", "-ksp_rtol 0.003 -ts_bdf_order", ["4 -steps 10", "5 -steps 16"])
+# The peers' settings are the cheapest of some 1800 runs that met each error
+GAUSSIAN = (series("imexlmm", "-tolerance", ["0.1", "0.03", *decades(2, 9)])
+            + series("TSBDF", f"-ts_bdf_order 3 {DIRECT} -steps", [12, 20, 32, 48, 96, 160, 320, 560])
+            + series("TSBDF", "-ts_bdf_order 5 -ksp_rtol 0.03 -first 1e-5 -tolerance", decades(8, 10))
+            + series("TSARKIMEX", "-ts_arkimex_type 4 -share 0.95 -tolerance", decades(4, 9))
+            + series("TSROSW", f"{DIRECT} -ts_rosw_type shamp4 -steps", [4, 6, 9, 14])
+            + series("TSROSW", f"{DIRECT} -ts_rosw_type ra34pw2 -steps", [16, 32, 64, 128, 256])
+            + series("CVODE", "-eplin 0.02 -tolerance", decades(4, 9)))
+MANUFACTURED = (series("imexlmm", "-tolerance", decades(1, 6, 2))
+                + series("TSBDF", f"{NEWTON} -ts_bdf_order 2 -steps", [3, 4, 6, 9])
+                + series("TSBDF", f"{NEWTON} -ts_bdf_order 3 -steps", [4, 6, 8, 12, 18])
+                + series("TSBDF", "-ksp_rtol 0.003 -ts_bdf_order 4 -steps", [6, 8, 10, 14, 20])
+                + series("TSBDF", "-ksp_rtol 0.003 -ts_bdf_order 5 -steps", [8, 12, 16, 22])
                 + series("TSROSW", "-ts_rosw_type rodas3 -ksp_rtol 0.03 -steps", [12, 14, 24])
-                + series("CVODE", "-scaled -tolerance", [1e-2, 5e-3, "2e-5 -first 0.003", 1e-5, 1e-7, 5e-8, 2e-8]))
-MULTIGRID = "-snes_type ksponly -pc_type mg -pc_mg_levels 4 -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"
-TOLERANCES = [1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
-DMDA = (series("imexlmm", f"{MULTIGRID} -ksp_type preonly -ts_imexlmm_order 4 -tolerance", [1e-3, *TOLERANCES])
-        + series("imexlmm", f"{MULTIGRID} -ksp_type preonly -ts_imexlmm_order 4 -ts_imexlmm_max_sweeps 32 -tolerance", [1e-3, *TOLERANCES[:4]])
-        + series("TSBDF", f"{MULTIGRID} -ksp_rtol 1e-2 -ts_bdf_order 3 -tolerance", TOLERANCES[:4])
-        + series("TSBDF", f"{MULTIGRID} -ksp_rtol 1e-2 -ts_bdf_order 5 -tolerance", TOLERANCES)
-        + series("TSARKIMEX", f"{MULTIGRID} -snes_type newtonls -snes_rtol 1e-4 -ksp_rtol 1e-2 -ts_arkimex_type 4 -tolerance", TOLERANCES[::2])
-        + series("TSROSW", f"{MULTIGRID} -pc_mg_galerkin -ksp_rtol 1e-3 -tolerance", TOLERANCES[:3]))
+                + series("CVODE", "-scaled -tolerance", decades(2, 8)))
+MULTIGRID = "-pc_type mg -pc_mg_levels 4 -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"
+DMDA = (series("imexlmm", f"{MULTIGRID} -tolerance", decades(3, 7))
+        + series("imexlmm split", f"{MULTIGRID} -split -tolerance", decades(3, 7))
+        + series("TSBDF", f"{MULTIGRID} -snes_type ksponly -ksp_rtol 1e-2 -ts_bdf_order 3 -tolerance", decades(4, 7))
+        + series("TSBDF", f"{MULTIGRID} -snes_type ksponly -ksp_rtol 1e-2 -ts_bdf_order 5 -tolerance", decades(4, 8))
+        + series("TSARKIMEX", f"{MULTIGRID} -snes_rtol 1e-4 -ksp_rtol 1e-2 -ts_arkimex_type 4 -tolerance", decades(4, 6))
+        + series("TSROSW", f"{MULTIGRID} -snes_type ksponly -pc_mg_galerkin -ksp_rtol 1e-3 -tolerance", decades(4, 6))
+        + series("CVODE", f"{MULTIGRID} -tolerance", decades(4, 8)))
 
 
 def measure(program: str, runs: Runs) -> list[Result]:
@@ -62,14 +56,10 @@ def measure(program: str, runs: Runs) -> list[Result]:
 
 
 def measure_often(program: str, runs: Runs) -> list[Result]:
-    """Short runs suffer most from noise, so they take further turns, and each counts with its best time."""
+    """Short runs suffer most from noise, so they take a second turn, and each counts with its better time."""
     results = measure(program, runs)
-    again = measure(program, [(r["method"], r["options"]) for r in results if r["seconds"] < 1] * 4)
+    again = measure(program, [(r["method"], r["options"]) for r in results if r["seconds"] < 0.8])
     return [{**r, "seconds": min(other["seconds"] for other in [r, *again] if other["options"] == r["options"])} for r in results]
-
-
-def cheapest(results: list[Result], method: str, cost: str, limit: float, error: str = "error") -> float:
-    return min((float(r[cost]) for r in results if r["method"] == method and r[error] <= limit), default=math.inf)
 
 
 def draw(axes: Any, results: list[Result], cost: str, title: str, error: str = "error") -> None:
@@ -91,7 +81,7 @@ def cells(results: list[Result], limit: float, methods: Sequence[str], error: st
     for method in methods:
         seconds = cheapest(results, method, "seconds", limit, error)
         ffts = f"{cheapest(results, method, 'ffts', limit):.0f}, " if "ffts" in results[0] else ""
-        row.append("–" if seconds == math.inf else f"{ffts}{seconds / ours:.2f}×")
+        row.append("–" if seconds == math.inf else f"{ffts}{ratio(seconds, ours)}")
     return row
 
 
@@ -108,21 +98,21 @@ def porous() -> None:
 
 def dmda() -> None:
     axes, rows = panels(2, 2), []
-    for index, ratio in enumerate((10, 100)):
-        results = measure(f"dmda -ratio {ratio}", DMDA)
+    for index, contrast in enumerate((10, 100)):
+        results = measure_often(f"dmda -ratio {contrast}", DMDA)
         for column, (error, label) in enumerate((("error", "at the end"), ("worst", "over the run"))):
-            draw(axes[2 * index + column], results, "seconds", f"Ratio {ratio}, {label}", error)
-            rows += [[ratio, f"1e-{digits} {label}", *cells(results, 10.0**-digits, METHODS[1:4], error)] for digits in (4 - column, 6 - column)]
+            draw(axes[2 * index + column], results, "seconds", f"Ratio {contrast}, {label}", error)
+            rows += [[contrast, f"1e-{digits} {label}", *cells(results, 10.0**-digits, [*METHODS[1:], "imexlmm split"], error)]
+                     for digits in (4 - column, 6 - column)]
     save("dmda")
-    table(PAGE, "dmda", ["Ratio", "Error", *METHODS[1:4]], rows)
+    table(PAGE, "dmda", ["Ratio", "Error", *METHODS[1:], "imexlmm, split"], rows)
 
 
 def channel() -> None:
     flow = "channel -case random -nx 16 -ny 128 -nz 16 -ts_max_time 0.1"
-    steps = [0.1 / n for n in (10, 40, 160, 640)]
-    runs = (series("imexlmm", "-ts_imexlmm_order 3 -ts_dt", [*steps, 0.1 / 2560])
-            + series("imexlmm", "-ts_imexlmm_order 5 -ts_dt 1e-4 -ts_atol", [1e-4, 1e-6, 1e-8, 1e-10])
-            + series("TSBDF", "-snes_type ksponly -ksp_rtol 1e-4 -ts_bdf_order 4 -ts_adapt_type basic -ts_dt 1e-5 -ts_atol", [1e-6, 1e-8, 1e-9, 1e-11, 1e-12])
+    steps = [0.1 / n for n in (5, 10, 20, 40, 80, 160, 320)]
+    runs = (series("imexlmm", "-ts_imexlmm_stability auto -ts_atol", decades(4, 10))
+            + series("TSBDF", "-snes_type ksponly -ksp_rtol 1e-4 -ts_bdf_order 4 -ts_adapt_type basic -ts_dt 1e-5 -ts_atol", decades(6, 12))
             + series("TSARKIMEX", "-snes_type ksponly -ksp_type preonly -ts_arkimex_type 4 -ts_adapt_type none -ts_dt", steps)
             + series("TSROSW", "-ksp_type preonly -ts_adapt_type none -ts_dt", steps))
     results = []
@@ -140,6 +130,18 @@ def channel() -> None:
     draw(panels(1)[0], results, "seconds", "Channel")
     save("channel")
     table(PAGE, "channel", ["Relative error", *METHODS[1:4]], [[f"1e-{digits}", *cells(results, 10.0**-digits, METHODS[1:4])] for digits in (4, 6)])
+
+
+def analysis() -> None:
+    rows = []
+    for name, run in (("`porous -estimate`, 64³, 256 steps", "porous -estimate -n 64 -ts_dt 0.00390625"),
+                      ("`channel`, 32 × 128 × 32, 200 steps", "channel -case random -nx 32 -ny 128 -nz 32 -ts_max_steps 200")):
+        rows.append([name])
+        for stability in ("auto", "unconditional"):
+            log = output(f"{run} -ts_imexlmm_stability {stability} -log_view")
+            whole, choosing = (float(re.findall(rf"(?m)^{event} +\d+ \S+ +(\S+)", log)[0]) for event in ("TSStep", "IMEXLMMChoose"))
+            rows[-1].append(f"{100 * choosing / (whole - choosing):.0f}%")
+    table(PAGE, "analysis", ["Run", "`auto`", "`unconditional`"], rows)
 
 
 def step() -> None:
@@ -175,4 +177,4 @@ def spectrum() -> None:
            for n, drift, r in runs])
 
 
-main([step, porous, dmda, channel, scaling, spectrum])
+main([tutorials, dmda, porous, channel, analysis, step, scaling, spectrum])
