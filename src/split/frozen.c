@@ -17,13 +17,10 @@
 #define FADING       0.8  /* of those in a substep */
 #define CREEP        4    /* and so does one that has grown this much since the last */
 #define COASTING     0.3  /* of the residual may be left. A Jacobian that has become too large hides in the drift, but not here. */
-#define SMALL_PROBE  1e-2 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
+#define SMALL_PROBE  1e-3 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
 #define ROUNDING     100  /* times the rounding of the residual is no drift */
 
-/* A linear solve that is off by a share of the correction acts as a drift of that size */
-#define LOOSEST     0.1
-#define TIGHTEST    1e-4
-#define FEW         3   /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
+#define STIFF       10  /* times what the mass alone would give. Behind such a residual the stiffness could fall unseen, so every substep is checked. */
 #define ROUGH_SOLVE 0.2 /* for a measurement */
 #define ABRUPT      3   /* tolerances. Error control does not see the algebraic unknowns, so a larger correction of them is solved to convergence. */
 
@@ -62,10 +59,8 @@ static PetscErrorCode Residual(Split split, Vec U, Vec R, SplitReport *report)
 /* S (u - X) = -R, solved for the correction, which is the smallest unknown that there is */
 static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
 {
-  Split           split     = a->split;
-  LagMemory      *memory    = &split->lagged.memory;
-  const PetscReal tolerance = PetscClipInterval(a->edge * FEW / (PetscReal)PetscMax(memory->iterations, FEW), TIGHTEST, LOOSEST);
-  Vec             Z = a->history->p.Z[0], U = a->history->u, B = NULL;
+  Split split = a->split;
+  Vec   Z = a->history->p.Z[0], U = a->history->u, B = NULL;
 
   PetscFunctionBegin;
   PetscCall(LaggedPrepare(split, a->X, a->R));
@@ -75,9 +70,7 @@ static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
     PetscCall(KrylovApply(split, U, B));
     PetscCall(VecAXPY(B, 1, a->R));
   }
-  if (memory->wait <= 0) memory->strong = PETSC_FALSE; /* to be seen anew */
-  memory->iterations = 0;
-  PetscCall(KrylovSolve(split, tolerance, B ? B : a->R, U, &memory->iterations, solved));
+  PetscCall(LooseSolve(split, a->edge, Z, B ? B : a->R, U, solved));
   PetscCall(VecAYPX(U, -1, Z));
   PetscCall(ScratchRestore(split->equation.scratch, &B));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -86,12 +79,11 @@ static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
 /* How far the Jacobian is from the derivative along this share of the step from X to u */
 static PetscErrorCode Measure(Attempt *a, PetscReal share)
 {
-  Split           split = a->split;
-  Vec             U     = a->history->u, v[3];
-  PetscReal       predicted, missed, length;
-  PetscInt        iterations = 0;
-  const PetscBool strong     = split->lagged.memory.strong; /* so rough a solve says nothing of that */
-  PetscBool       solved;
+  Split     split = a->split;
+  Vec       U     = a->history->u, v[3];
+  PetscReal predicted, missed, length, inertia;
+  PetscInt  iterations = 0;
+  PetscBool solved;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchGet(split->equation.scratch, &v[i]));
@@ -100,6 +92,9 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &length));
   PetscCall(KrylovApply(split, v[0], v[1]));
   PetscCall(VecNorm(v[1], NORM_2, &predicted));
+  PetscCall(KrylovApplyMass(split, v[0], v[2]));
+  PetscCall(VecNorm(v[2], NORM_2, &inertia));
+  split->lagged.memory.stiff = (PetscBool)(predicted > STIFF * a->stage->shift * inertia);
   PetscCall(VecAXPY(v[0], 1, a->X));
   PetscCall(Residual(split, v[0], v[2], NULL));
   PetscCall(VecMAXPY(v[2], 2, (PetscScalar[]){-1, -1}, (Vec[]){a->R, v[1]}));
@@ -109,8 +104,8 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   else if (missed > ROUNDING * split->lagged.rounding * a->stage->plan->size && length > 0) {
     a->left = missed / predicted;
     PetscCall(LaggedPrepare(split, a->X, a->R));
-    PetscCall(KrylovSolve(split, ROUGH_SOLVE, v[2], v[0], &iterations, &solved));
-    split->lagged.memory.strong = strong;
+    PetscCall(KrylovSolve(split, ROUGH_SOLVE / PetscMax(split->lagged.memory.spread, 1), (PetscBool)(split->lagged.memory.right > 0 && split->lagged.rows),
+                          v[2], v[0], &iterations, &solved));
     PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &a->drift));
     a->drift = solved ? a->drift / length : 1;
   }
@@ -165,6 +160,24 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One more evaluation, where a measurement could come too late: *left is the share of the residual that the solution has */
+static PetscErrorCode Glance(const Attempt *a, PetscReal *left)
+{
+  Split         split  = a->split;
+  const Lagged *lagged = &split->lagged;
+  Vec           R;
+
+  PetscFunctionBegin;
+  *left = 0;
+  if (!lagged->fragile && (lagged->free || !lagged->memory.stiff)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(split->equation.scratch, &R));
+  PetscCall(Residual(split, a->history->u, R, NULL));
+  PetscCall(VecNorm(R, NORM_2, left));
+  PetscCall(ScratchRestore(split->equation.scratch, &R));
+  if (a->norm > 0) *left /= a->norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Attempts(Attempt *a, PetscBool *solved)
 {
   LagMemory *memory = &a->split->lagged.memory;
@@ -172,11 +185,15 @@ static PetscErrorCode Attempts(Attempt *a, PetscBool *solved)
 
   PetscFunctionBegin;
   while (again) {
+    PetscReal left = 0;
+
     PetscCall(Correct(a, solved));
     again = (PetscBool)(!*solved && memory->age);
-    if (!memory->age) memory->drift = 0, memory->wait = PetscMin(memory->wait, FIRST_WAIT), memory->residual[1] = a->norm / a->stage->shift;
+    if (!memory->age) memory->drift = 0, memory->wait = FIRST_WAIT, memory->residual[1] = a->norm / a->stage->shift;
     if (!*solved) memory->stale = PETSC_TRUE;
-    else if (IsDue(a)) PetscCall(Review(a, &again));
+    else if (!IsDue(a) || a->split->lagged.fragile) PetscCall(Glance(a, &left));
+    if (PetscIsInfOrNanReal(left)) *solved = again = PETSC_FALSE;
+    if (*solved && (IsDue(a) || (left > 2 * COASTING && memory->age && !a->split->lagged.free))) PetscCall(Review(a, &again));
   }
   if (a->split->lagged.free && memory->wait <= 0) memory->wait = LONGEST_WAIT;
   if (*solved) LaggedCharge(a->split, memory->iterations, 1);
@@ -210,7 +227,8 @@ static PetscErrorCode SolveOnce(Split split, Stage *stage, History *history, Spl
   PetscCall(Residual(split, a.X, a.R, report));
   PetscCall(VecNorm(a.R, NORM_2, &a.norm));
   PetscCall(SNESMonitor(eq->ts->snes, 0, a.norm));
-  if (!PetscIsInfOrNanReal(a.norm)) PetscCall(Attempts(&a, &solved));
+  if (PetscIsInfOrNanReal(a.norm)) split->lagged.fragile = PETSC_TRUE;
+  else PetscCall(Attempts(&a, &solved));
   if (!solved) PetscCall(VecCopy(history->p.Z[0], history->u));
   if (!solved) report->sizes.nonfinite = 1;
   report->lag = split->lagged.memory.drift;

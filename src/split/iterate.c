@@ -3,6 +3,7 @@
 
 #define REDUCTION       1e-4 /* of the prediction's residual. What is left is then far below the error of the step. */
 #define FIRST_REDUCTION 1e-8 /* the first prediction after a start misses all of the change, and not only its error */
+#define LAST_REDUCTION  2e-2 /* where error control lands on the final time, which needs only be better than one loose solve */
 #define ROUNDING_ROOM   4
 #define SMALL_UPDATE    1e-8 /* of u: if a new Jacobian cannot reduce the residual with such an update, that is rounding */
 #define CONTRACTION     0.3  /* a Jacobian that achieves less is renewed at once */
@@ -13,6 +14,7 @@
 typedef struct {
   Vec       U, R, update;
   PetscReal norm, goal;
+  PetscReal tolerance; /* of the linear solves, or 0 for that of the KSP */
   PetscInt  iterations, work;
 } Iteration;
 
@@ -40,7 +42,7 @@ static PetscErrorCode Improve(Split split, PetscReal size, Iteration *it, SNESCo
   PetscCall(LaggedPrepare(split, it->U, it->R));
   fresh = (PetscBool)(lagged->memory.count != count || split->own->direct);
   if (fresh) it->work = 0;
-  PetscCall(KrylovSolve(split, 0, it->R, it->update, &it->work, &solved));
+  PetscCall(KrylovSolve(split, it->tolerance, PETSC_FALSE, it->R, it->update, &it->work, &solved));
   it->iterations++, it->work += EVALUATION;
   if (solved) {
     PetscCall(VecAXPY(it->U, -1, it->update));
@@ -72,7 +74,9 @@ static PetscErrorCode Iterate(Split split, const Stage *stage, Vec U, SNESConver
   PetscCall(ScratchGet(scratch, &it.update));
   if (stage->plan->first) PetscCall(VecNorm(U, NORM_INFINITY, &size));
   PetscCall(Residual(split->equation.ts->snes, &it));
-  it.goal = (stage->plan->first ? FIRST_REDUCTION : REDUCTION) * it.norm;
+  if (split->treatment == SPLIT_FROZEN && !stage->plan->first && !split->lagged.memory.abrupt)
+    it.tolerance = LAST_REDUCTION / 2 / PetscMax(split->lagged.memory.spread, 1);
+  it.goal = (stage->plan->first ? FIRST_REDUCTION : it.tolerance > 0 ? LAST_REDUCTION : REDUCTION) * it.norm;
   *reason = it.norm == 0 ? SNES_CONVERGED_FNORM_ABS : PetscIsInfOrNanReal(it.norm) ? SNES_DIVERGED_FUNCTION_NANORINF : SNES_CONVERGED_ITERATING;
   while (!*reason && it.iterations < MOST_ITERATIONS) PetscCall(Improve(split, size, &it, reason));
   if (!*reason) *reason = SNES_DIVERGED_MAX_IT;

@@ -4,7 +4,15 @@
 
 #define DEFAULT_RTOL 1e-5 /* PETSc's */
 #define MOST_OUTER   200
-#define STRONG       2 /* iterations, within which a preconditioner counts as nearly the inverse */
+
+PetscErrorCode KrylovApplyMass(Split split, Vec X, Vec Y)
+{
+  const Lagged *lagged = &split->lagged;
+
+  PetscFunctionBegin;
+  PetscCall(lagged->M ? MatMult(lagged->M, X, Y) : lagged->diagonal ? VecPointwiseMult(Y, lagged->diagonal, X) : VecCopy(X, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode MatMult_Shifted(Mat S, Vec X, Vec Y)
 {
@@ -19,7 +27,7 @@ static PetscErrorCode MatMult_Shifted(Mat S, Vec X, Vec Y)
   if (!lagged->M && !lagged->diagonal) PetscCall(VecAXPY(Y, lagged->offset, X));
   else {
     PetscCall(ScratchGet(split->equation.scratch, &W));
-    PetscCall(lagged->M ? MatMult(lagged->M, X, W) : VecPointwiseMult(W, lagged->diagonal, X));
+    PetscCall(KrylovApplyMass(split, X, W));
     PetscCall(VecAXPY(Y, lagged->offset, W));
     PetscCall(ScratchRestore(split->equation.scratch, &W));
   }
@@ -63,6 +71,34 @@ static PetscErrorCode PCApply_Direct(PC pc, Vec B, Vec X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On the right, the rows are divided by their diagonal, so that the residual does not depend on how the application scales them */
+static PetscErrorCode MatMult_Scaled(Mat S, Vec X, Vec Y)
+{
+  Split split;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(S, &split));
+  PetscCall(KrylovApply(split, X, Y));
+  PetscCall(VecPointwiseDivide(Y, Y, split->lagged.rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_Scaled(PC pc, Vec B, Vec X)
+{
+  Split split;
+  PC    theirs;
+  Vec   W;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &split));
+  PetscCall(KSPGetPC(split->equation.ts->snes->ksp, &theirs));
+  PetscCall(ScratchGet(split->equation.scratch, &W));
+  PetscCall(VecPointwiseMult(W, split->lagged.rows, B));
+  PetscCall(PCApply(theirs, W, X));
+  PetscCall(ScratchRestore(split->equation.scratch, &W));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ProvideOuter(Split split, PetscBool right, KSP *ksp)
 {
   SNES snes = split->equation.ts->snes;
@@ -77,9 +113,16 @@ static PetscErrorCode ProvideOuter(Split split, PetscBool right, KSP *ksp)
     PetscCall(KSPGetPC(*own, &pc));
     PetscCall(PCSetType(pc, PCSHELL));
     PetscCall(PCShellSetContext(pc, split));
-    PetscCall(PCShellSetApply(pc, PCApply_Direct));
+    PetscCall(PCShellSetApply(pc, right ? PCApply_Scaled : PCApply_Direct));
+    if (right) {
+      Mat S;
+
+      PetscCall(VectorCreateShell(split->lagged.state, split, MatMult_Scaled, &S));
+      PetscCall(KSPSetOperators(*own, S, S));
+      PetscCall(MatDestroy(&S));
+    }
   }
-  if (!split->own->direct) {
+  if (!right && !split->own->direct) {
     PetscCall(KSPGetPC(snes->ksp, &pc));
     PetscCall(KSPSetPC(*own, pc));
   }
@@ -87,56 +130,69 @@ static PetscErrorCode ProvideOuter(Split split, PetscBool right, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The application's KSP; or GMRES around its preconditioner, where that KSP would not iterate although it has to, or counts on a
-   symmetry that G may lack. On the left, a preconditioner gives the norm that a loose tolerance needs, but is applied once more.
-   So where the method is ours or PETSc's default, a strong one goes on the right. */
-static PetscErrorCode ChooseKSP(Split split, PetscBool loose, PetscBool exact, KSP *ksp)
+/* Whether the preconditioner may go on the right: the rows can be scaled, and the application has no Krylov method, or PETSc's default */
+PetscErrorCode KrylovAllowsRight(Split split, PetscBool *allowed)
 {
-  const Lagged *lagged  = &split->lagged;
-  KSP           theirs  = split->equation.ts->snes->ksp;
-  PetscBool     preonly = PETSC_FALSE, symmetric = PETSC_FALSE, standard = PETSC_FALSE, right = (PetscBool)(loose && lagged->memory.strong);
-  PetscReal     rtol = 0;
+  KSP       theirs = split->equation.ts->snes->ksp;
+  PetscReal rtol;
+  PetscBool standard;
 
   PetscFunctionBegin;
+  *allowed = PETSC_FALSE;
+  if (!split->lagged.rows) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)theirs, KSPPREONLY, allowed));
+  PetscCall(PetscObjectTypeCompare((PetscObject)theirs, KSPGMRES, &standard));
+  PetscCall(KSPGetTolerances(theirs, &rtol, NULL, NULL, NULL));
+  if (standard && !split->lagged.owntype && !split->lagged.ownrtol && rtol == DEFAULT_RTOL) *allowed = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The application's KSP; or GMRES around its preconditioner, where that KSP would not iterate although it has to, or counts on a
+   symmetry that G may lack */
+static PetscErrorCode ChooseKSP(Split split, PetscBool iterate, PetscBool right, KSP *ksp)
+{
+  PetscBool preonly = PETSC_FALSE, symmetric = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *ksp = split->equation.ts->snes->ksp;
   if (!split->own->direct) {
-    PetscCall(PetscObjectTypeCompare((PetscObject)theirs, KSPPREONLY, &preonly));
-    PetscCall(PetscObjectTypeCompare((PetscObject)theirs, KSPGMRES, &standard));
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)theirs, &symmetric, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, KSPCHEBYSHEV, ""));
-    PetscCall(KSPGetTolerances(theirs, &rtol, NULL, NULL, NULL));
+    PetscCall(PetscObjectTypeCompare((PetscObject)*ksp, KSPPREONLY, &preonly));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)*ksp, &symmetric, KSPCG, KSPFCG, KSPPIPECG, KSPGROPPCG, KSPCR, KSPMINRES, KSPSYMMLQ, KSPCHEBYSHEV, ""));
   }
-  *ksp     = theirs;
-  standard = (PetscBool)(standard && !lagged->owntype && !lagged->ownrtol && rtol == DEFAULT_RTOL);
-  if (split->own->direct || (preonly && (loose || !exact)) || (symmetric && split->source.type != SOURCE_APPLICATION) || (standard && right))
+  if (right || split->own->direct || (preonly && iterate) || (symmetric && split->source.type != SOURCE_APPLICATION))
     PetscCall(ProvideOuter(split, right, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* S X = B. If the tolerance is positive, it replaces PETSc's default, and no iteration of the caller's follows. */
-PetscErrorCode KrylovSolve(Split split, PetscReal tolerance, Vec B, Vec X, PetscInt *iterations, PetscBool *solved)
+/* S X = B. If the tolerance is positive, it replaces PETSc's default, and no iteration of the caller's follows. The preconditioner
+   may go on the `right` if that is allowed. */
+PetscErrorCode KrylovSolve(Split split, PetscReal tolerance, PetscBool right, Vec B, Vec X, PetscInt *iterations, PetscBool *solved)
 {
   Lagged            *lagged = &split->lagged;
   TS                 ts     = split->equation.ts;
   KSP                ksp    = NULL;
   KSPConvergedReason reason;
-  Mat                S = NULL;
+  Mat                S      = NULL;
+  Vec                scaled = NULL;
   PetscReal          rtol, atol, dtol;
   PetscInt           most, taken;
   PetscBool          loosened;
 
   PetscFunctionBegin;
   PetscCall(GetOperator(split, &S));
-  PetscCall(ChooseKSP(split, (PetscBool)(tolerance > 0), (PetscBool)(S == lagged->A), &ksp));
-  PetscCall(KSPSetOperators(ksp, S, lagged->P ? lagged->P : S));
+  PetscCall(ChooseKSP(split, (PetscBool)(tolerance > 0 || S != lagged->A), right, &ksp));
+  if (right) PetscCall(ScratchGet(split->equation.scratch, &scaled));
+  PetscCall(right ? VecPointwiseDivide(scaled, B, lagged->rows) : KSPSetOperators(ksp, S, lagged->P ? lagged->P : S));
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, &dtol, &most));
   loosened = (PetscBool)(tolerance > 0 && rtol == DEFAULT_RTOL && (!lagged->ownrtol || ksp != ts->snes->ksp));
   if (loosened) PetscCall(KSPSetTolerances(ksp, tolerance, atol, dtol, most));
   PetscCall(VecZeroEntries(X));
-  PetscCall(KSPSolve(ksp, B, X));
+  PetscCall(KSPSolve(ksp, right ? scaled : B, X));
+  PetscCall(ScratchRestore(split->equation.scratch, &scaled));
   if (loosened) PetscCall(KSPSetTolerances(ksp, rtol, atol, dtol, most));
-  if (lagged->A) PetscCall(KSPSetOperators(ksp, lagged->A, lagged->P));
+  if (lagged->A && !right) PetscCall(KSPSetOperators(ksp, lagged->A, lagged->P));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(KSPGetIterationNumber(ksp, &taken));
-  if (tolerance > 0) lagged->memory.strong = (PetscBool)(reason > 0 && taken <= STRONG + (ksp == lagged->outer[1] ? 1 : 0));
   *solved = (PetscBool)(reason > 0);
   *iterations += taken;
   ts->ksp_its += taken;

@@ -139,6 +139,26 @@ static PetscErrorCode FindRounding(Split split, PetscReal size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindRowScales(Split split)
+{
+  Lagged      *lagged = &split->lagged;
+  MatNullSpace nullspace;
+  PetscReal    smallest = 0;
+  PetscBool    stored;
+
+  PetscFunctionBegin;
+  PetscCall(MatHasOperation(lagged->A, MATOP_GET_ROW, &stored));
+  PetscCall(MatGetNullSpace(lagged->A, &nullspace));
+  if (stored && !nullspace && !lagged->free && split->treatment == SPLIT_FROZEN && VectorIsHost(lagged->state)) {
+    if (!lagged->rows) PetscCall(VecDuplicate(lagged->state, &lagged->rows));
+    PetscCall(MatGetDiagonal(lagged->A, lagged->rows));
+    PetscCall(VecAbs(lagged->rows));
+    PetscCall(VecMin(lagged->rows, NULL, &smallest));
+  }
+  if (!(smallest > 0)) PetscCall(VecDestroy(&lagged->rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The operators, for the stage that is posed at lagged->state */
 static PetscErrorCode FormPosed(Split split)
 {
@@ -163,6 +183,7 @@ static PetscErrorCode FormPosed(Split split)
   lagged->A = lagged->free ? lagged->P : A;
   if (!none) PetscCall(SetUpPreconditioner(snes->ksp, lagged->A, P));
   if (!none) PetscCall(FindRounding(split, size));
+  PetscCall(FindRowScales(split));
   PetscCall(PetscObjectStateGet((PetscObject)lagged->A, &lagged->states[0]));
   PetscCall(PetscObjectStateGet((PetscObject)lagged->P, &lagged->states[1]));
   PetscCall(PetscOptionsHasName(((PetscObject)snes->ksp)->options, ((PetscObject)snes->ksp)->prefix, "-ksp_rtol", &lagged->ownrtol));
@@ -254,7 +275,7 @@ static PetscErrorCode Renew(Split split, Vec U)
   PetscCall(VecCopy(split->newton.V0, lagged->V0));
   memory->time  = split->newton.time;
   memory->shift = split->newton.shift;
-  memory->stale = memory->strong = PETSC_FALSE;
+  memory->stale = PETSC_FALSE;
   memory->age = memory->waste = memory->cheapest = 0;
   memory->count++;
   lagged->A = lagged->P = NULL;
@@ -338,6 +359,7 @@ PetscErrorCode LaggedReset(Split split)
   PetscCall(VecDestroy(&lagged->before.state));
   PetscCall(VecDestroy(&lagged->before.V0));
   PetscCall(VecDestroy(&lagged->diagonal));
+  PetscCall(VecDestroy(&lagged->rows));
   PetscCall(MatDestroy(&lagged->M));
   PetscCall(MatDestroy(&lagged->shifted));
   for (PetscInt i = 0; i < 2; i++) PetscCall(KSPDestroy(&lagged->outer[i]));

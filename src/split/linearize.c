@@ -79,7 +79,6 @@ PetscErrorCode LinearizationCanApproach(const Linearization *lin, PetscBool *can
 PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, Vec B, Vec X, PetscBool *solved)
 {
   Split           split      = lin->split;
-  Lagged         *lagged     = &split->lagged;
   const SplitPlan plan       = {.time = lin->time};
   const Stage     stage      = {.plan = &plan, .shift = shift};
   PetscInt        iterations = 0;
@@ -95,8 +94,7 @@ PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, 
   PetscCall(VecCopy(lin->state, split->newton.V0));
   PetscCall(VecScale(split->newton.V0, -shift));
   PetscCall(LaggedPrepare(split, lin->state, NULL));
-  lagged->memory.strong = PETSC_FALSE;
-  PetscCall(KrylovSolve(split, ROUGH_SOLVE, B, X, &iterations, solved));
+  PetscCall(KrylovSolve(split, ROUGH_SOLVE, PETSC_FALSE, B, X, &iterations, solved));
   PetscCall(BorrowEnd(split));
   split->newton.id = 0; /* the SNES's matrix has another shift now */
   PetscFunctionReturn(PETSC_SUCCESS);

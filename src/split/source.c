@@ -56,13 +56,20 @@ static PetscErrorCode ByApplication(SNES snes, Vec U, Mat A, Mat P, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode IsDense(Mat A, PetscBool *dense)
+{
+  return PetscObjectTypeCompareAny((PetscObject)A, dense, MATSEQDENSE, MATMPIDENSE, "");
+}
+
 static PetscErrorCode ByColouring(SNES snes, Vec U, PETSC_UNUSED Mat A, Mat P, PETSC_UNUSED void *ctx)
 {
   MatFDColoring colouring;
+  PetscBool     dense;
 
   PetscFunctionBegin;
-  PetscCall(ColouringProvide(snes, P, &colouring, NULL));
-  PetscCall(MatFDColoringApply(P, colouring, U, snes));
+  PetscCall(IsDense(P, &dense));
+  if (!dense) PetscCall(ColouringProvide(snes, P, &colouring, NULL));
+  PetscCall(dense ? SNESComputeJacobianDefault(snes, U, P, P, NULL) : MatFDColoringApply(P, colouring, U, snes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +81,7 @@ static PetscErrorCode IsStored(Mat A, PetscBool *stored)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* sum += factor A, for a sum of type AIJ */
+/* sum += factor A */
 static PetscErrorCode Add(Mat sum, PetscReal factor, Mat A, MatStructure pattern)
 {
   Mat       term;
@@ -82,7 +89,7 @@ static PetscErrorCode Add(Mat sum, PetscReal factor, Mat A, MatStructure pattern
 
   PetscFunctionBegin;
   PetscCall(PetscObjectObjectTypeCompare((PetscObject)sum, (PetscObject)A, &same));
-  PetscCall(same ? PetscObjectReference((PetscObject)(term = A)) : MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, &term));
+  PetscCall(same ? PetscObjectReference((PetscObject)(term = A)) : MatConvert(A, ((PetscObject)sum)->type_name, MAT_INITIAL_MATRIX, &term));
   PetscCall(MatAXPY(sum, factor, term, pattern));
   PetscCall(MatDestroy(&term));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -146,7 +153,7 @@ static PetscErrorCode CreateStored(Split split, SourceType type, Vec U)
   Mat           B[2]   = {NULL, NULL};
   MatFDColoring colouring;
   PetscInt      colours = 0;
-  PetscBool     possible, shell;
+  PetscBool     possible, shell, dense, blocked;
   PC            pc;
   void         *ctx;
 
@@ -154,21 +161,26 @@ static PetscErrorCode CreateStored(Split split, SourceType type, Vec U)
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, PCMAT, ""));
   PetscCall(IsStored(model, &possible));
-  if (!possible || shell || !VectorIsHost(U) || (type == SOURCE_SUMMED && !split->own->splits)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IsDense(model, &dense));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)model, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
+  if (possible)
+    PetscCall(PetscObjectObjectTypeCompare((PetscObject)model, (PetscObject)source->under.P, &possible)); /* a factorization cannot change its type */
+  if (!possible || shell || (blocked && type == SOURCE_COLOURED) || !VectorIsHost(U) || (type == SOURCE_SUMMED && !split->own->splits))
+    PetscFunctionReturn(PETSC_SUCCESS);
   if (type == SOURCE_SUMMED) PetscCall(EquationJacobianOfG(&split->equation, split->newton.time, U, &B[0], &B[1]));
   if (type == SOURCE_SUMMED) PetscCall(IsStored(B[0], &possible));
   if (possible) {
     PetscCall(SNESGetJacobian(snes, NULL, NULL, NULL, &ctx));
     PetscCall(OfOwnSplit(split, snes, PETSC_TRUE, U, source->under.A, source->under.P, ctx)); /* that completes its pattern */
-    PetscCall(MatConvert(model, MATAIJ, MAT_INITIAL_MATRIX, &source->stored));
+    PetscCall(MatDuplicate(model, MAT_COPY_VALUES, &source->stored));
     PetscCall(MatSetOption(source->stored, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
     if (B[0]) PetscCall(Add(source->stored, 1, B[0], DIFFERENT_NONZERO_PATTERN));
   }
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&B[i]));
   if (!possible || type == SOURCE_SUMMED) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ColouringProvide(snes, source->stored, &colouring, &colours));
+  PetscCall(dense ? VecGetSize(U, &colours) : ColouringProvide(snes, source->stored, &colouring, &colours));
   possible = (PetscBool)(colours <= MOST_COLOURS);
-  if (possible) PetscCall(MatFDColoringApply(source->stored, colouring, U, snes));
+  if (possible) PetscCall(ByColouring(snes, U, source->stored, source->stored, NULL));
   if (possible) PetscCall(ColouringIsComplete(snes, U, source->stored, AGREEMENT, &possible));
   if (!possible) PetscCall(MatDestroy(&source->stored));
   PetscFunctionReturn(PETSC_SUCCESS);

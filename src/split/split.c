@@ -294,7 +294,8 @@ SplitMemory SplitGetMemory(Split split)
                        split->source.type,
                        split->lagged.memory,
                        split->lagged.state,
-                       split->lagged.V0};
+                       split->lagged.V0,
+                       split->lagged.fragile};
 }
 
 PetscBool SplitMemoryIsSound(const SplitMemory *memory)
@@ -322,8 +323,9 @@ PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, 
   if (*fits && memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitAllows(split, (SplitTreatment)memory->treatment, fits));
   if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
   if (memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitTreat(split, (SplitTreatment)memory->treatment, PETSC_FALSE));
-  split->source.type   = (SourceType)memory->source;
-  split->lagged.memory = memory->lag;
+  split->source.type    = (SourceType)memory->source;
+  split->lagged.memory  = memory->lag;
+  split->lagged.fragile = memory->fragile;
   PetscCall(PetscObjectReference((PetscObject)(split->lagged.state = memory->state)));
   PetscCall(PetscObjectReference((PetscObject)(split->lagged.V0 = memory->V0)));
   split->newton.jacobianshift = memory->jacobianshift;

@@ -61,7 +61,9 @@ typedef struct {
   PetscInt  iterations;      /* of the last loose solve */
   PetscBool abrupt;          /* the algebraic unknowns were far from their prediction */
   PetscBool exact;           /* a new one was seen to be the derivative */
-  PetscBool strong;          /* the preconditioner was seen to be nearly the inverse */
+  PetscInt  right;           /* substeps left with the preconditioner on the right; or if negative, until that is tried again */
+  PetscReal spread;          /* how much less a tolerance in the 2-norm must be, for the weights of the error */
+  PetscBool stiff;           /* the residual is so large that a fall in the stiffness would not show in it */
   PetscBool drifting;        /* they last only a few substeps */
   PetscReal drift;           /* as last measured */
   PetscReal residual[2];     /* of the prediction: the recent size, and that at the last measurement */
@@ -75,6 +77,7 @@ typedef struct {
   PetscInt  treatment, source;
   LagMemory lag;
   Vec       state, V0; /* of that Jacobian, or NULL */
+  PetscBool fragile;
 } SplitMemory;
 
 /* A start, whose state may be changed on the algebraic rows */

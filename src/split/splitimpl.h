@@ -104,9 +104,11 @@ typedef struct {
   Vec              state, V0; /* where it was formed */
   Mat              A, P;      /* or NULL, if it has yet to be */
   PetscObjectState states[2];
+  PetscBool        fragile;  /* a prediction has left the domain, so a solution might */
   PetscBool        free;     /* products are differences at the present state, so only the preconditioner lags */
   Vec              diagonal; /* dF/du' as this or as M; the identity if there is neither */
   Mat              M;
+  Vec              rows;    /* the diagonal of A, or NULL if that cannot scale them */
   Mat              shifted; /* A + offset dF/du' */
   PetscReal        offset;
   PetscReal        rounding;         /* of the residual, for a solution of size 1 */
@@ -254,7 +256,12 @@ PETSC_INTERN PetscErrorCode LaggedReset(Split);
 
 /* krylov.c */
 PETSC_INTERN PetscErrorCode KrylovApply(Split, Vec, Vec);
-PETSC_INTERN PetscErrorCode KrylovSolve(Split, PetscReal, Vec, Vec, PetscInt *, PetscBool *);
+PETSC_INTERN PetscErrorCode KrylovApplyMass(Split, Vec, Vec);
+PETSC_INTERN PetscErrorCode KrylovAllowsRight(Split, PetscBool *);
+PETSC_INTERN PetscErrorCode KrylovSolve(Split, PetscReal, PetscBool, Vec, Vec, PetscInt *, PetscBool *);
+
+/* loose.c */
+PETSC_INTERN PetscErrorCode LooseSolve(Split, PetscReal, Vec, Vec, Vec, PetscBool *);
 
 /* settle.c */
 PETSC_INTERN PetscErrorCode SettleConstraints(Split, const SplitCold *, PetscBool, Vec);

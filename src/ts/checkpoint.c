@@ -24,15 +24,14 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
 {
   LagMemory *const lag     = &s->split.lag;
   Watch *const     watch   = &s->pace.watch;
-  PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,     &lag->count,      &lag->cheapest, &lag->waste,         &lag->wait,
-                              &lag->rest,          &lag->iterations, &watch->order, &watch->rises,    &watch->alarms, &watch->ceiling,     &watch->lowered,
-                              &watch->since,       &watch->stuck,    &watch->calm,  &watch->unprobed, &watch->probes, &s->choice.withdrawn};
-  PetscBool *const flags[] = {&s->orderfree, &s->pace.scheme.free, &lag->stale,         &lag->exact,      &lag->abrupt,
-                              &lag->strong,  &lag->drifting,       &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
-  PetscReal *const reals[] = {&s->unclipped,      &s->afterevent,    &lag->time,         &lag->shift,           &lag->latest,
-                              &lag->drift,        &lag->residual[0], &lag->residual[1],  &watch->peak,          &watch->step,
-                              &watch->correction, &watch->lead,      &watch->lowest,     &watch->highest,       &watch->cap,
-                              &watch->doubt,      &s->choice.excess, &s->pace.roughness, &s->choice.established};
+  PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,        &lag->count,   &lag->cheapest,   &lag->waste,    &lag->wait,
+                              &lag->rest,          &lag->right,      &lag->iterations, &watch->order, &watch->rises,    &watch->alarms, &watch->ceiling,
+                              &watch->lowered,     &watch->since,    &watch->stuck,    &watch->calm,  &watch->unprobed, &watch->probes, &s->choice.withdrawn};
+  PetscBool *const flags[] = {&s->orderfree,     &s->pace.scheme.free, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->stiff,
+                              &s->split.fragile, &lag->drifting,       &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
+  PetscReal *const reals[] = {&s->unclipped,     &s->afterevent,    &lag->time,    &lag->shift,       &lag->latest,       &lag->spread,          &lag->drift,
+                              &lag->residual[0], &lag->residual[1], &watch->peak,  &watch->step,      &watch->correction, &watch->lead,          &watch->lowest,
+                              &watch->highest,   &watch->cap,       &watch->doubt, &s->choice.excess, &s->pace.roughness, &s->choice.established};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);

@@ -10,7 +10,7 @@ static const char *Advice(const TS_IMEXLMM *lmm)
   if (request->delta != PETSC_DECIDE || request->sigma != PETSC_DECIDE) return "Shorten the step, or leave delta and sigma to be chosen";
   if (request->stability != TSIMEXLMM_STABILITY_AUTO) return "Shorten the step, or use -ts_imexlmm_stability auto";
   if (!lmm->controlled) return "Shorten the step, or add -ts_adapt_type basic";
-  return "See whether the equation has a solution beyond this time, and otherwise tighten the tolerances";
+  return "See whether the equation has a solution beyond this time, and whether -ts_atol is below its smallest component that matters";
 }
 
 static PetscErrorCode End(TS ts, const char cause[], const char advice[])
@@ -102,5 +102,6 @@ PetscErrorCode FailureRecover(TS ts, Step *step)
   if (ts->reason || FailureMayRetry(ts, step, PetscMin(ts->time_step, step->limit))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ts, "Step=%" PetscInt_FMT ", stopping after %" PetscInt_FMT " rejections\n", ts->steps, step->rejections.count));
   if (step->outcome == OUTCOME_NONFINITE) PetscCall(FailureDiverge(ts, "the solution or G is not finite, however short the step"));
+  else if (((TS_IMEXLMM *)ts->data)->controlled && step->outcome != OUTCOME_REJECTED) PetscCall(FailureDiverge(ts, "no step meets the tolerance"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

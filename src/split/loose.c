@@ -1,0 +1,66 @@
+/* The one linear solve of a substep with a frozen Jacobian. To be off by a share of the correction acts as a drift of that size,
+   in the norm of the error. A KSP knows only 2-norms, so what it is asked for rests on what is seen every few substeps. */
+#include "splitimpl.h"
+
+#define LOOSEST  0.1
+#define TIGHTEST 1e-10
+#define FEW      3  /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
+#define EVEN     3  /* weights this uneven are ignored, as the error of a solve is seldom spread evenly itself */
+#define LEASE    12 /* substeps for which that holds */
+
+/* If the error of a solve is spread evenly, it weighs as a constant vector of the same 2-norm does */
+static PetscErrorCode FindSpread(Split split, Vec U, Vec E, PetscReal weighted)
+{
+  Vec       X;
+  PetscInt  N;
+  PetscReal length, even;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(E, NORM_2, &length));
+  PetscCall(VecGetSize(E, &N));
+  PetscCall(ScratchGet(split->equation.scratch, &X));
+  PetscCall(VecSet(X, length / PetscSqrtReal((PetscReal)N)));
+  PetscCall(SplitWeightedNorm(split, U, 1, X, NULL, NULL, &even));
+  PetscCall(ScratchRestore(split->equation.scratch, &X));
+  split->lagged.memory.spread = weighted > 0 ? PetscMax(even / weighted / EVEN, 1) : 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* On the left, a preconditioner gives the norm that a loose tolerance needs, but is applied once more. One that is nearly the
+   inverse needs no such norm, so it goes on the right. */
+static PetscErrorCode ChooseSide(Split split)
+{
+  LagMemory *memory = &split->lagged.memory;
+  PetscBool  possible;
+
+  PetscFunctionBegin;
+  PetscCall(KrylovAllowsRight(split, &possible));
+  memory->right = possible && memory->iterations < FEW && memory->spread == 1 ? LEASE : -LEASE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscReal Tolerance(const LagMemory *memory, PetscReal share)
+{
+  return PetscMax(share * FEW / (PetscReal)PetscMax(memory->iterations, FEW) / PetscMax(memory->spread, 1), TIGHTEST);
+}
+
+/* S E = B, so well that the error, in the weights of U, stays within this edge of the diagram */
+PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, PetscBool *solved)
+{
+  LagMemory      *memory = &split->lagged.memory;
+  const PetscReal share = PetscMin(edge, LOOSEST), spread = PetscMax(memory->spread, 1), tolerance = Tolerance(memory, share);
+  const PetscBool right = (PetscBool)(memory->right > 0 && memory->age && split->lagged.rows), look = (PetscBool)(!memory->right || !memory->age);
+  PetscReal       weighted;
+
+  PetscFunctionBegin;
+  memory->iterations = 0;
+  PetscCall(KrylovSolve(split, tolerance, right, B, E, &memory->iterations, solved));
+  if (memory->right) memory->right += memory->right > 0 ? -1 : 1;
+  if (right && memory->iterations > FEW) memory->right = 0;
+  if (!look || !*solved) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SplitWeightedNorm(split, U, 1, E, NULL, NULL, &weighted));
+  PetscCall(FindSpread(split, U, E, weighted));
+  if (memory->spread > 2 * spread) memory->right = 0; /* the weights are on the move */
+  else PetscCall(ChooseSide(split));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
