@@ -33,7 +33,7 @@ PaceScheme ChoiceGetScheme(const Chooser *chooser)
                       swept,
                       gain,
                       PetscMax(excess, SplitGetTraits(chooser->split).hasexplicit ? now->excess : 0),
-                      chooser->orderfree,
+                      (PetscBool)(chooser->orderfree && !SplitGetTraits(chooser->split).hasexplicit),
                       watched};
 }
 

@@ -13,7 +13,7 @@ typedef struct {
   PetscBool swept;   /* a substep makes several sweeps */
   PetscReal gain;    /* the share of its defect that a substep corrects in the slowest stiff mode; 1 if unknown */
   PetscReal excess;  /* by how much sigma may exceed the rate of a mode, less 1 */
-  PetscBool free;    /* the order may be any up to the full one */
+  PetscBool free;    /* the order was not given, and no lower one has a cost in delta, so it changes readily */
   PetscBool watched; /* a fixed step may be cut into substeps, and its order lowered */
 } PaceScheme;
 

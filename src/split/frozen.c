@@ -4,21 +4,23 @@
 
 /* The drift is the error of the Jacobian along the substep, after a solve with it: an estimate of the mu that matters. Its limit
    is a multiple of the edge of the diagram for the stiffest modes, and the next three are shares of that limit. */
-#define LIMIT        2   /* the solution's own modes are less stiff. Higher saves Jacobians, until rough modes grow and the step falls. */
-#define NEARLY       0.8 /* so near, it is renewed at the next substep */
-#define INEXACT      0.5 /* a new one that is so far off is not the derivative, and a better source is tried */
-#define EXACT        0.1 /* one that is so near need not be checked when it is renewed */
-#define SUSPECT      0.5 /* the limit where the residual is rising, as those modes may be growing */
-#define SHORT_LIFE   10  /* substeps. Jacobians that last fewer get a wider diagram, at the price of a larger error. */
-#define LONG_LIFE    40  /* and one that lasts so many gives it up */
-#define LONGEST_WAIT 12  /* substeps between measurements, each of which costs as much as a substep */
-#define FIRST_WAIT   3
-#define JUMP         4    /* a residual this many times the recent ones calls for a measurement at once */
-#define FADING       0.8  /* of those in a substep */
-#define CREEP        4    /* and so does one that has grown this much since the last */
-#define COASTING     0.3  /* of the residual may be left. A Jacobian that has become too large hides in the drift, but not here. */
-#define SMALL_PROBE  1e-3 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
-#define ROUNDING     100  /* times the rounding of the residual is no drift */
+#define LIMIT          2   /* the solution's own modes are less stiff. Higher saves Jacobians, until rough modes grow and the step falls. */
+#define NEARLY         0.8 /* so near, it is renewed at the next substep */
+#define INEXACT        0.5 /* a new one that is so far off is not the derivative, and a better source is tried */
+#define EXACT          0.1 /* one that is so near need not be checked when it is renewed */
+#define SUSPECT        0.5 /* the limit where the residual is rising, as those modes may be growing */
+#define SHORT_LIFE     10  /* substeps. Jacobians that last fewer get a wider diagram, at the price of a larger error. */
+#define LONG_LIFE      40  /* and one that lasts so many gives it up */
+#define LONGEST_WAIT   12  /* substeps between measurements, each of which costs as much as a substep */
+#define FIRST_WAIT     3
+#define JUMP           4    /* a residual this many times the recent ones calls for a measurement at once */
+#define FADING         0.8  /* of those in a substep */
+#define CREEP          4    /* and so does one that has grown this much since the last */
+#define COASTING       0.3  /* of the residual may be left. A Jacobian that has become too large hides in the drift, but not here. */
+#define SMALL_PROBE    1e-3 /* of the substep, to tell a wrong Jacobian from a strong nonlinearity */
+#define ROUNDING       100  /* times the rounding of the residual is not counted as left */
+#define NEGLIGIBLE     1e-3 /* tolerances; the drift along a shorter substep may be rounding */
+#define SHORTEST_PROBE 1e-9 /* of the solution, for the same reason */
 
 #define STIFF       10  /* times what the mass alone would give. Behind such a residual the stiffness could fall unseen, so every substep is checked. */
 #define ROUGH_SOLVE 0.2 /* for a measurement */
@@ -101,17 +103,31 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   PetscCall(VecNorm(v[2], NORM_2, &missed));
   a->left = a->drift = 0;
   if (PetscIsInfOrNanReal(missed)) a->left = a->drift = 1;
-  else if (missed > ROUNDING * split->lagged.rounding * a->stage->plan->size && length > 0) {
-    a->left = missed / predicted;
+  else if (missed > 0 && length > 0) {
+    if (missed > ROUNDING * split->lagged.rounding * a->stage->plan->size) a->left = missed / predicted;
     PetscCall(LaggedPrepare(split, a->X, a->R));
     PetscCall(KrylovSolve(split, ROUGH_SOLVE / PetscMax(split->lagged.memory.spread, 1), (PetscBool)(split->lagged.memory.right > 0 && split->lagged.rows),
                           v[2], v[0], &iterations, &solved));
     PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &a->drift));
-    a->drift = solved ? a->drift / length : 1;
+    a->drift = solved ? a->drift / (length + share * NEGLIGIBLE) : 1;
   }
   for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchRestore(split->equation.scratch, &v[i]));
   PetscCall(PetscInfo(split->equation.ts, "At t=%g the Jacobian is %" PetscInt_FMT " substeps old, and has drifted by %g\n", (double)a->stage->plan->time,
                       split->lagged.memory.age, (double)a->drift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureDerivative(Attempt *a)
+{
+  Vec       W;
+  PetscReal length;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(a->split->equation.scratch, &W));
+  PetscCall(VecWAXPY(W, -1, a->X, a->history->u));
+  PetscCall(VecNorm(W, NORM_INFINITY, &length));
+  PetscCall(ScratchRestore(a->split->equation.scratch, &W));
+  PetscCall(Measure(a, length > 0 ? PetscClipInterval(SHORTEST_PROBE * a->stage->plan->size / length, SMALL_PROBE, 1) : 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,16 +162,21 @@ static PetscErrorCode Review(Attempt *a, PetscBool *again)
   memory->residual[1] = a->norm / a->stage->shift;
   memory->wait        = (PetscInt)PetscClipInterval((PetscReal)(memory->age + 1) * (limit / (a->drift + PETSC_SMALL) - 1), 1, LONGEST_WAIT);
   if (memory->age) {
+    a->drift -= memory->lasting;
     if (a->drift > NEARLY * limit || a->left > COASTING) memory->stale = PETSC_TRUE;
-    if (memory->stale && memory->exact && a->drift * SHORT_LIFE > LIMIT * a->edge * (PetscReal)memory->age) memory->drifting = PETSC_TRUE;
+    if (memory->stale && !SourceIsPartial(split) && a->drift * SHORT_LIFE > LIMIT * a->edge * (PetscReal)memory->age) memory->drifting = PETSC_TRUE;
     else if (!memory->stale && memory->age > LONG_LIFE) memory->drifting = PETSC_FALSE;
+    if (memory->stale && memory->age <= FIRST_WAIT) memory->exact = PETSC_FALSE; /* at a shorter step any Jacobian looks so */
     *again = (PetscBool)(a->drift > PetscMax(COASTING, 2 * limit) || a->left > 2 * COASTING);
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (a->drift > INEXACT * limit) PetscCall(Measure(a, SMALL_PROBE));
-  memory->exact = (PetscBool)(a->drift < EXACT * limit && !SourceIsPartial(split));
+  memory->lasting = PetscMin(a->drift, COASTING);
+  if (a->drift > INEXACT * limit) PetscCall(MeasureDerivative(a));
+  memory->exact = (PetscBool)(memory->lasting < EXACT * limit && !SourceIsPartial(split));
   *again        = (PetscBool)(a->drift > INEXACT * limit);
+  if (!*again && memory->lasting > limit) memory->drifting = PETSC_TRUE;
   if (!*again) PetscFunctionReturn(PETSC_SUCCESS);
+  memory->lasting = 0;
   PetscCall(LaggedUpgrade(split, a->X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -189,7 +210,7 @@ static PetscErrorCode Attempts(Attempt *a, PetscBool *solved)
 
     PetscCall(Correct(a, solved));
     again = (PetscBool)(!*solved && memory->age);
-    if (!memory->age) memory->drift = 0, memory->wait = FIRST_WAIT, memory->residual[1] = a->norm / a->stage->shift;
+    if (!memory->age) memory->drift = memory->lasting = 0, memory->wait = FIRST_WAIT, memory->residual[1] = a->norm / a->stage->shift;
     if (!*solved) memory->stale = PETSC_TRUE;
     else if (!IsDue(a) || a->split->lagged.fragile) PetscCall(Glance(a, &left));
     if (PetscIsInfOrNanReal(left)) *solved = again = PETSC_FALSE;

@@ -66,6 +66,7 @@ typedef struct {
   PetscBool stiff;           /* the residual is so large that a fall in the stiffness would not show in it */
   PetscBool drifting;        /* they last only a few substeps */
   PetscReal drift;           /* as last measured */
+  PetscReal lasting;         /* and as a new Jacobian had it, as where the equation is not smooth */
   PetscReal residual[2];     /* of the prediction: the recent size, and that at the last measurement */
 } LagMemory;
 

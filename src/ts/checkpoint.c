@@ -14,7 +14,7 @@ typedef struct {
   SplitMemory split;
   PetscReal   unclipped;  /* the step that TSAdapt will return to after an output time, or 0 */
   PetscReal   afterevent; /* and the one that the event handler will return to */
-  PetscBool   orderfree;
+  PetscBool   orderfree, orderfloats;
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
@@ -27,11 +27,12 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,        &lag->count,   &lag->cheapest,   &lag->waste,    &lag->wait,
                               &lag->rest,          &lag->right,      &lag->iterations, &watch->order, &watch->rises,    &watch->alarms, &watch->ceiling,
                               &watch->lowered,     &watch->since,    &watch->stuck,    &watch->calm,  &watch->unprobed, &watch->probes, &s->choice.withdrawn};
-  PetscBool *const flags[] = {&s->orderfree,     &s->pace.scheme.free, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->stiff,
-                              &s->split.fragile, &lag->drifting,       &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
-  PetscReal *const reals[] = {&s->unclipped,     &s->afterevent,    &lag->time,    &lag->shift,       &lag->latest,       &lag->spread,          &lag->drift,
-                              &lag->residual[0], &lag->residual[1], &watch->peak,  &watch->step,      &watch->correction, &watch->lead,          &watch->lowest,
-                              &watch->highest,   &watch->cap,       &watch->doubt, &s->choice.excess, &s->pace.roughness, &s->choice.established};
+  PetscBool *const flags[] = {&s->orderfree,     &s->orderfloats, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->stiff,
+                              &s->split.fragile, &lag->drifting,  &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
+  PetscReal *const reals[] = {
+    &s->unclipped,  &s->afterevent,    &lag->time,        &lag->shift,   &lag->latest,      &lag->lasting,      &lag->spread,
+    &lag->drift,    &lag->residual[0], &lag->residual[1], &watch->peak,  &watch->step,      &watch->correction, &watch->lead,
+    &watch->lowest, &watch->highest,   &watch->cap,       &watch->doubt, &s->choice.excess, &s->pace.roughness, &s->choice.established};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
@@ -150,7 +151,8 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->checkpoints.loaded ? lmm->checkpoints.split : SplitGetMemory(lmm->split),
                   ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0,
                   lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts),
-                  lmm->orderfree};
+                  lmm->orderfree,
+                  lmm->chooser.orderfree};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
@@ -244,7 +246,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   for (PetscInt i = 1; i < checkpoint.nvectors; i++) *slot[i - 1] = checkpoint.vector[i];
   lmm->chooser.request.order = state.order;
   lmm->orderfree             = (PetscBool)(state.orderfree && !lmm->ordergiven);
-  lmm->chooser.orderfree     = state.pace.scheme.free;
+  lmm->chooser.orderfree     = state.orderfloats;
   lmm->chooser.chosen        = state.chosen;
   lmm->chooser.now = lmm->choicebefore = state.choice;
   state.pace.scheme                    = ChoiceGetScheme(&lmm->chooser);

@@ -60,7 +60,7 @@ PetscErrorCode MediumCreateTS(Medium *medium, PetscInt order, PetscReal toleranc
   PetscCall(MediumReset(medium));
   PetscCall(RunCreateTS(step, 1, ts));
   PetscCall(PorousAttach(&medium->porous, &medium->split, *ts, medium->U, PETSC_FALSE));
-  PetscCall(TSIMEXLMMSetOrder(*ts, order));
+  if (order) PetscCall(TSIMEXLMMSetOrder(*ts, order));
   PetscCall(SetAccuracy(*ts, tolerance, step, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

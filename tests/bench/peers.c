@@ -51,7 +51,7 @@ static PetscErrorCode Integrate(Medium *medium, double *seconds, PetscBool *arri
   medium->porous.lenient = (PetscBool)!ours;
   PetscCall(MediumReset(medium));
   PetscCall(PeerCreate(medium, &peer));
-  if (ours) PetscCall(MediumCreateTS(medium, 3, peer.tolerance, peer.steps ? peer.first : 1.0 / 32, &ts));
+  if (ours) PetscCall(MediumCreateTS(medium, 0, peer.tolerance, peer.steps ? peer.first : 1.0 / 32, &ts));
   *seconds = -MPI_Wtime();
   if (ours) {
     TSConvergedReason reason;

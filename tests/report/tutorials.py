@@ -19,6 +19,8 @@ CASES = {"advection-diffusion-reaction/ex5.c advection-diffusion-reaction/reacti
 COMMON = f"-dll_append {LIBRARY} -ts_adapt_type basic -ts_max_steps 100000 -ts_exact_final_time matchstep -ts_max_snes_failures -1 -log_view"
 SWEEPS = [("imexlmm", "", 1e-6), ("TSBDF", "-ts_bdf_order 5", 1e-6), ("TSBDF ksponly", "-ts_bdf_order 5 -snes_type ksponly", 1e-6),
           ("TSBDF lower", "-ts_bdf_order 3", 1e-4), ("TSARKIMEX", "-ts_arkimex_type 4", 1e-4), ("TSROSW", "", 1e-4)]
+# The Jacobian of ex25 lacks G, and Newton's method fails with it
+RESCUE = {"ex25.c": "-snes_mf_operator"}
 LONGEST = 5  # seconds, beyond which a sweep is given up
 
 
@@ -32,7 +34,7 @@ def run(command: str, file: Path) -> float:
     return float(found[1]) if found and not done.returncode else math.inf
 
 
-def sweep(program: str, scratch: Path) -> list[Result]:
+def sweep(program: str, rescue: str, scratch: Path) -> list[Result]:
     """Each sweep goes on until it has passed the error that it is wanted for."""
     reference, file = scratch / "reference.bin", scratch / "run.bin"
     run(f"{program} -ts_type imexlmm -ts_atol 1e-11", reference)
@@ -40,7 +42,7 @@ def sweep(program: str, scratch: Path) -> list[Result]:
     for name, options, wanted in SWEEPS:
         failures = 0
         for count, (method, words) in enumerate(series(name, f"{options} -ts_atol", decades(2, 10))):
-            seconds = run(f"{program} {words}", file)
+            seconds = run(f"{program} {'' if name in ('imexlmm', 'TSARKIMEX') else rescue} {words}", file)
             if seconds == math.inf:
                 failures += 1
                 if failures > 1:
@@ -48,7 +50,7 @@ def sweep(program: str, scratch: Path) -> list[Result]:
                 continue
             results.append({"method": method, "options": words, "error": distance(file, reference) / size, "seconds": seconds})
             print(results[-1], flush=True)
-            if count > 1 and results[-1]["error"] < wanted / 3 or seconds > LONGEST / 3 and count > 1:
+            if count > 1 and (results[-1]["error"] < wanted / 3 or seconds > LONGEST / 3):
                 break
     return results
 
@@ -59,7 +61,7 @@ def tutorials() -> None:
         for sources, arguments in CASES.items():
             if not build_tutorial(sources.split(), Path(scratch) / "host"):
                 raise SystemExit("PETSc's tutorials are not installed: set PETSC_DIR, or install libpetsc3.18-dev-examples")
-            results = sweep(f"{scratch}/host {arguments} {COMMON}", Path(scratch))
+            results = sweep(f"{scratch}/host {arguments} {COMMON}", RESCUE.get(sources, ""), Path(scratch))
             fine, coarse = (cheapest(results, "imexlmm", "seconds", limit) for limit in (1e-6, 1e-4))
             best, name = min((cheapest(results, method, "seconds", 1e-4), method) for method, _, _ in SWEEPS[1:] if "ksponly" not in method)
             ratios.append([cheapest(results, "TSBDF", "seconds", 1e-6) / fine, cheapest(results, "TSBDF ksponly", "seconds", 1e-6) / fine, best / coarse])
