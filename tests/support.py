@@ -74,6 +74,7 @@ def toolchain() -> dict[str, str]:
     path = (BUILD / "config.mk").read_text().partition("DEP_PKG_CONFIG_PATH =")[2].strip()
     return {**{name: value for name, value in os.environ.items() if name not in ("MAKEFLAGS", "MFLAGS", "BUILD")}, "PKG_CONFIG_PATH": path}
 
+
 def build_tutorial(names: Sequence[str], program: Path) -> bool:
     """From PETSc's own sources, unchanged. False if they are not installed."""
     places = [Path(os.environ.get("PETSC_DIR", "/")), *Path("/usr/share/petsc").glob("*/share/petsc/examples")]

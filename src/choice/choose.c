@@ -120,7 +120,7 @@ static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *
   KnownRange(chooser, &dmin, &dmax);
   if (dmax == 0 && (draw || !automatic || !BothGiven(request))) PetscCall(PencilCreate(chooser, moment, pencil = &storage));
   if (dmax > 0) PetscCall(IntervalChoose(chooser, dmin, dmax, choice));
-  else if (BothGiven(request) && automatic) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
+  else if (!pencil || (BothGiven(request) && automatic)) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
   else if (request->stability == TSIMEXLMM_STABILITY_STEP) PetscCall(EstimateForStep(pencil, PETSC_FALSE, choice));
   else PetscCall(automatic ? Estimate(pencil, choice) : EstimateUnconditional(pencil, choice));
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_NONE) {

@@ -84,12 +84,12 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
 
   pace->change = 0;
   NoteRoughness(pace, step, room);
-  if (q > 2 && pace->roughness > TOO_ROUGH) pace->change = -1;
-  else if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&
-           PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
+  if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&
+      PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
     pace->change = 1;
     k            = PetscMax(k, K);
-  } else if (q > 2 && settled >= 3 && room > AMPLE_ROOM(pace) && AMPLE_STEP(pace) * K < limits->longest && LowerOrderIsAmple(pace, step, limits))
+  } else if (q > 2 && (pace->roughness > TOO_ROUGH ||
+                       (settled >= 3 && room > AMPLE_ROOM(pace) && AMPLE_STEP(pace) * K < limits->longest && LowerOrderIsAmple(pace, step, limits))))
     pace->change = -1;
   k              = PetscMin(k, PaceLongest(pace, q + pace->change, PETSC_TRUE));
   pace->proposal = Land(PetscMin(k, PetscMin(limits->longest, limits->growth * PetscMax(step->k, K))), limits->left);

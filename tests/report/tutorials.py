@@ -38,7 +38,8 @@ def sweep(program: str, rescue: str, scratch: Path) -> list[Result]:
     """Each sweep goes on until it has passed the error that it is wanted for."""
     reference, file = scratch / "reference.bin", scratch / "run.bin"
     run(f"{program} -ts_type imexlmm -ts_atol 1e-11", reference)
-    size, results = max(map(abs, read_vec(reference))), []
+    size = max(abs(value) for value in read_vec(reference))
+    results: list[Result] = []
     for name, options, wanted in SWEEPS:
         failures = 0
         for count, (method, words) in enumerate(series(name, f"{options} -ts_atol", decades(2, 10))):

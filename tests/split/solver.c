@@ -22,8 +22,7 @@ static PetscErrorCode NoSolveUsesAWrongShift(void)
                                      "-snes_type ksponly -snes_lag_jacobian -2 -snes_fd_color",
                                      "-snes_type ksponly -snes_lag_jacobian -2 -ts_atol 1e-7 -ts_rtol 0",
                                      "-snes_type ksponly -snes_lag_jacobian -2 -ts_imexlmm_retune 30",
-                                     "-snes_type nrichardson -snes_max_it 1 -snes_convergence_test skip -snes_linesearch_type basic -npc_snes_type ksponly "
-                                     "-npc_snes_lag_jacobian -2 -npc_ksp_rtol 1e-10"};
+                                     "-snes_type nrichardson -snes_max_it 1 -snes_convergence_test skip -snes_linesearch_type basic -npc_snes_lag_jacobian -2"};
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < 2 * PETSC_STATIC_ARRAY_LENGTH(lags); i++) {
@@ -32,7 +31,7 @@ static PetscErrorCode NoSolveUsesAWrongShift(void)
     SNES            snes;
     Heat            h;
 
-    PetscCall(SetOptions("%s -ksp_rtol 1e-10", lags[i / 2]));
+    PetscCall(SetOptions("%s -ksp_rtol 1e-10 %s", lags[i / 2], strstr(lags[i / 2], "npc") ? "-npc_snes_type ksponly -npc_ksp_rtol 1e-10" : ""));
     PetscCall(Create(c, (PetscBool)(i % 2), &h));
     PetscCall(HeatSolve(&h, 1));
     EXPECT(fabs(Largest(h.U) - exp(-(1 + c) * HeatRate(&h))) < 1e-5, "'%s' gives %g", lags[i / 2], Largest(h.U));

@@ -75,6 +75,7 @@ def test_a_replay_meets_the_events_of_its_recording():
         assert done.returncode == 0 and not done.stderr, done.stderr[:600]
         assert len(hits) >= 24 and hits[:12] == hits[len(hits) // 2:][:12] and "4.08" in hits[0], hits
 
+
 def test_error_control_takes_the_jacobian_and_keeps_multigrid():
     build("ex25.c")
     run = f"./host -da_grid_x 26 -da_refine 3 -ts_max_time 10 -ts_exact_final_time matchstep {LOAD}"

@@ -106,6 +106,7 @@ def test_the_gaussians_rates_at_the_papers_smallest_step():
             output(f"{paper_run('gaussian', order, m)} -n 32 -accurate_start -output {m}.bin")
         near(math.log2(distance(Path("10.bin"), Path("11.bin")) / distance(Path("11.bin"), Path("12.bin"))), published("gaussian")[12][order - 1], 0.05)
 
+
 def test_an_unresolved_density_is_a_quick_error():
     values = [0.01 + max(0, 1 - sum((i // 16**axis % 16 / 16 - 0.5)**2 for axis in range(3)) / 0.09) for i in range(4096)]
     write_vec("bump.bin", values)
