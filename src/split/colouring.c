@@ -29,9 +29,21 @@ PetscErrorCode ColouringIsComplete(SNES snes, Vec U, Mat P, PetscReal agreement,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Evaluate(SNES snes, Vec U, Vec F, PETSC_UNUSED void *ctx)
+/* The SNES's function for PETSc's differences, whose vectors come from a matrix and need not be of the application's kind */
+PetscErrorCode ColouringEvaluate(SNES snes, Vec U, Vec F, PETSC_UNUSED void *ctx)
 {
-  return SNESComputeFunction(snes, U, F);
+  Split split;
+  Vec   R = NULL;
+  void *ts;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
+  PetscCall(GridsFindSplit((TS)ts, &split));
+  if (snes->dm == split->newton.hooked) PetscCall(ScratchGet(split->equation.scratch, &R));
+  PetscCall(SNESComputeFunction(snes, U, R ? R : F));
+  if (R) PetscCall(VecCopy(R, F));
+  PetscCall(ScratchRestore(split->equation.scratch, &R));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The colouring that P carries, made from its pattern if it has none. That of a DM would fail on most periodic grids. */
@@ -52,7 +64,7 @@ PetscErrorCode ColouringProvide(SNES snes, Mat P, MatFDColoring *colouring, Pets
   PetscCall(MatColoringDestroy(&method));
   if (colours) PetscCall(ISColoringGetColors(sets, NULL, colours, NULL));
   PetscCall(MatFDColoringCreate(P, sets, colouring));
-  PetscCall(MatFDColoringSetFunction(*colouring, IMEXLMM_COLOURED_FUNCTION(Evaluate), snes));
+  PetscCall(MatFDColoringSetFunction(*colouring, IMEXLMM_COLOURED_FUNCTION(ColouringEvaluate), snes));
   PetscCall(MatFDColoringSetUp(P, sets, *colouring));
   PetscCall(ISColoringDestroy(&sets));
   PetscCall(PetscObjectCompose((PetscObject)P, key, (PetscObject)*colouring));

@@ -2,11 +2,14 @@
    in the norm of the error. A KSP knows only 2-norms, so what it is asked for rests on what is seen every few substeps. */
 #include "splitimpl.h"
 
-#define LOOSEST  0.1
-#define TIGHTEST 1e-10
-#define FEW      3  /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
-#define EVEN     3  /* weights this uneven are ignored, as the error of a solve is seldom spread evenly itself */
-#define LEASE    12 /* substeps for which that holds */
+#define LOOSEST     0.1
+#define TIGHTEST    1e-10
+#define FEW         3 /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
+#define EVEN        3 /* weights this uneven are ignored, as the error of a solve is seldom spread evenly itself */
+#define TIGHTER     100
+#define MOST_SPREAD 1e4  /* that the preconditioner is blamed for */
+#define FAINT       1e-3 /* tolerances; the error of a smaller correction may be rounding */
+#define LEASE       12   /* substeps for which that holds */
 
 /* If the error of a solve is spread evenly, it weighs as a constant vector of the same 2-norm does */
 static PetscErrorCode FindSpread(Split split, Vec U, Vec E, PetscReal weighted)
@@ -39,6 +42,25 @@ static PetscErrorCode ChooseSide(Split split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A weak preconditioner may make the residual understate the error by any factor. A tighter solve tells by which. */
+static PetscErrorCode Calibrate(Split split, PetscReal tolerance, PetscReal share, PetscReal spread, Vec U, Vec B, Vec E, PetscReal weighted)
+{
+  LagMemory *memory = &split->lagged.memory;
+  Vec        X;
+  PetscReal  error;
+  PetscInt   iterations = 0;
+  PetscBool  solved;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(split->equation.scratch, &X));
+  PetscCall(KrylovSolve(split, PetscMax(tolerance / TIGHTER, TIGHTEST), PETSC_FALSE, B, X, &iterations, &solved));
+  PetscCall(SplitWeightedNorm(split, U, 1, X, E, NULL, &error));
+  if (solved) PetscCall(VecCopy(X, E));
+  if (solved) memory->spread = PetscMax(memory->spread, PetscMin(spread * PetscMax(2 * error / (share * (weighted + FAINT)), 0.5), MOST_SPREAD));
+  PetscCall(ScratchRestore(split->equation.scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscReal Tolerance(const LagMemory *memory, PetscReal share)
 {
   return PetscMax(share * FEW / (PetscReal)PetscMax(memory->iterations, FEW) / PetscMax(memory->spread, 1), TIGHTEST);
@@ -60,6 +82,7 @@ PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, Pets
   if (!look || !*solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitWeightedNorm(split, U, 1, E, NULL, NULL, &weighted));
   PetscCall(FindSpread(split, U, E, weighted));
+  if (memory->iterations >= FEW) PetscCall(Calibrate(split, tolerance, share, spread, U, B, E, weighted));
   if (memory->spread > 2 * spread) memory->right = 0; /* the weights are on the move */
   else PetscCall(ChooseSide(split));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -122,7 +122,7 @@ static PetscErrorCode BySum(SNES snes, Vec U, Mat A, Mat P, void *ctx)
 
 static PetscErrorCode Evaluate(void *snes, Vec U, Vec F)
 {
-  return SNESComputeFunction((SNES)snes, U, F);
+  return ColouringEvaluate((SNES)snes, U, F, NULL);
 }
 
 /* The Jacobian of the SNES's function by differences, about a base that has yet to be set */

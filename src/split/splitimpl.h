@@ -238,6 +238,7 @@ PETSC_INTERN PetscErrorCode NewtonReset(Split);
 
 /* colouring.c */
 PETSC_INTERN PetscErrorCode ColouringIsComplete(SNES, Vec, Mat, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode ColouringEvaluate(SNES, Vec, Vec, void *);
 PETSC_INTERN PetscErrorCode ColouringProvide(SNES, Mat, MatFDColoring *, PetscInt *);
 PETSC_INTERN PetscErrorCode ColouringSetUp(Split, PetscReal, Vec);
 
