@@ -122,6 +122,7 @@ PetscErrorCode AlarmProbe(Chooser *chooser, const Moment *moment, PetscBool *mov
 {
   Choice         *now      = &chooser->now;
   const PetscReal expected = ChoiceGetScheme(chooser).excess, sigma = now->parameters.sigma;
+  PetscReal       lowest;
 
   PetscFunctionBegin;
   now->doubt = *moving = PETSC_FALSE;
@@ -138,9 +139,11 @@ PetscErrorCode AlarmProbe(Chooser *chooser, const Moment *moment, PetscBool *mov
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (ChoiceUsesBounds(chooser)) PetscCall(Distrust(chooser, moment));
+  lowest = sigma / (1 + now->excess);
   PetscCall(ChoiceMake(chooser, moment));
   PetscCall(RetuneFromBounds(chooser, moment));
-  now->excess = (1 + now->excess) * now->parameters.sigma / sigma - 1;
+  now->excess = now->parameters.sigma / lowest - 1;
+  PetscCall(ChoiceReview(chooser, moment));
   if (PetscAbsReal(now->parameters.sigma / sigma - 1) > SAME_PARAMETER) PetscCall(Withdraw(chooser, moment));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

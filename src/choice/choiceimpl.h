@@ -14,6 +14,7 @@ typedef struct {
   IMEXLMMParameters  parameters;
   PetscReal          p, dmin, dmax, covered;
   char               note[256];
+  PetscReal          excess; /* of sigma over the lowest rate, less 1, where a sketch has seen that */
 } Candidate;
 
 /* A linearization on its way to the analysis */
@@ -30,7 +31,7 @@ typedef struct {
 
 static inline Candidate CandidateNothing(const ChoiceRequest *request)
 {
-  return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, ""};
+  return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, "", 0};
 }
 
 /* a(-1)/c(-1) of SBDF: with this shift, in units of 1/step, one bound is exact for real, decaying modes */

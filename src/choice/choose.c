@@ -175,6 +175,7 @@ PetscErrorCode ChoiceMake(Chooser *chooser, const Moment *moment)
     now->dmax       = choice.dmax;
     now->guarantee  = choice.guarantee;
   }
+  if (request->order <= 2) now->excess = PetscMax(choice.excess, 0); /* at higher orders delta tells as much */
   now->p           = choice.p;
   now->covered     = choice.covered;
   now->established = moment->time;

@@ -111,7 +111,7 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
   const PetscReal      trend   = TREND * (PetscReal)PetscMin(pencil->chooser->now.withdrawn, 2);
   const PetscReal      reach   = pencil->moment->controlled ? HEADROOM : 1;
   IMEXLMMModeBound     bounds[2];
-  PetscReal            factor = 1, center, width;
+  PetscReal            factor = 1, center, lowest, width;
   PetscBool            ok;
 
   PetscFunctionBegin;
@@ -138,12 +138,15 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   width     = bounds[1].hi - bounds[1].lo;
+  lowest    = center - bounds[1].hi;
   bounds[0] = Scaled(bounds[0], MILD_MARGIN + trend);
   bounds[0].im /= MILD_MARGIN;
   bounds[1].lo -= END_MARGIN * width + trend * (bounds[1].center - bounds[1].lo);
   bounds[1].hi += END_MARGIN * width / 2;
   bounds[1].im *= 1 + END_MARGIN + trend;
-  if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, SKETCHED_DELTA, &choice->parameters.delta, &choice->parameters.sigma))
+  if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, SKETCHED_DELTA, &choice->parameters.delta, &choice->parameters.sigma)) {
     choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
+    choice->excess    = choice->parameters.sigma / PetscMax(lowest, SKETCHED_DELTA * SKETCHED_DELTA * center) - 1;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

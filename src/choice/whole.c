@@ -31,6 +31,15 @@ PetscErrorCode WholeIsAllowed(const Chooser *chooser, PetscBool *allowed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Orders 1 and 2 hold a wide spectrum with delta = 1 and a large sigma, which lags as much as a small delta does */
+static PetscReal Merit(const Chooser *chooser)
+{
+  const Choice   *now    = &chooser->now;
+  const PetscReal excess = now->dmax > 0 && now->parameters.sweeps == 1 ? now->parameters.sigma / now->dmin - 1 : now->excess;
+
+  return ChoiceUsesBounds(chooser) || chooser->request.order > 2 ? now->parameters.delta : PetscMin(now->parameters.delta, 1 / (1 + PetscMax(excess, 0)));
+}
+
 static PetscReal Threshold(const Chooser *chooser, PetscBool frozen)
 {
   const PetscBool cheap = (PetscBool)(frozen && !SplitGetTraits(chooser->split).direct);
@@ -91,13 +100,15 @@ PetscErrorCode ChoiceReview(Chooser *chooser, const Moment *moment)
   PetscFunctionBegin;
   if (!SplitGetTraits(chooser->split).hasexplicit) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitAllows(chooser->split, SPLIT_FROZEN, &allowed));
-  if (now->guarantee != TSIMEXLMM_GUARANTEE_NONE && now->parameters.delta >= Threshold(chooser, (PetscBool)(allowed && moment->controlled)))
+  if (now->guarantee != TSIMEXLMM_GUARANTEE_NONE && Merit(chooser) >= Threshold(chooser, (PetscBool)(allowed && moment->controlled)))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(WholeIsAllowed(chooser, &allowed));
   if (!allowed) PetscFunctionReturn(PETSC_SUCCESS);
   if (now->guarantee == TSIMEXLMM_GUARANTEE_NONE)
     PetscCall(PetscStrncpy(chooser->note, "G is stiff, and no good delta was found for the application's split", sizeof(chooser->note)));
-  else PetscCall(PetscSNPrintf(chooser->note, sizeof(chooser->note), "the application's split would need delta = %.2g", (double)now->parameters.delta));
+  else
+    PetscCall(PetscSNPrintf(chooser->note, sizeof(chooser->note), "the application's split would need delta = %.2g and sigma = %.3g",
+                            (double)now->parameters.delta, (double)now->parameters.sigma));
   PetscCall(WholeTake(chooser, moment, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -62,10 +62,10 @@ PetscErrorCode BorrowBegin(Split split, Vec U)
   SNES    snes   = split->equation.ts->snes;
 
   PetscFunctionBegin;
+  PetscCall(SNESSetSolution(snes, U));
   if (split->own->direct) PetscFunctionReturn(PETSC_SUCCESS);
   if (newton->owns) PetscCall(Exchange(split, newton->own, &newton->own));
   newton->swapped = newton->owns;
-  PetscCall(SNESSetSolution(snes, U));
   if (!snes->vec_sol_update) PetscCall(VecDuplicate(U, &snes->vec_sol_update));
   PetscCall(SNESSetUp(snes));
   PetscCall(BorrowCover(split));
