@@ -130,10 +130,18 @@ PetscErrorCode SpectrumTightenSolves(IMEXLMMSpectrum sp, PetscReal rtol, PetscRe
 PetscErrorCode SpectrumSolve(IMEXLMMSpectrum sp, Vec b, Vec x)
 {
   KSPConvergedReason reason;
+  PetscReal          rtol = 0;
+  PC                 pc;
 
   PetscFunctionBegin;
   if (!sp->failed) {
     sp->solves++;
+    PetscCall(KSPGetTolerances(sp->ksp, &rtol, NULL, NULL, NULL));
+  }
+  if (!sp->failed && sp->directerror <= rtol) {
+    PetscCall(KSPGetPC(sp->ksp, &pc));
+    PetscCall(PCApply(pc, b, x));
+  } else if (!sp->failed) {
     PetscCall(KSPSolve(sp->ksp, b, x));
     PetscCall(KSPGetConvergedReason(sp->ksp, &reason));
     if (reason < 0) {

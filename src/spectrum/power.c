@@ -83,22 +83,19 @@ static PetscErrorCode ApplyFraction(IMEXLMMSpectrum sp, PetscInt slot, PetscReal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* x <- S^power x, by products or solves and one power in (0, 1) */
-static PetscErrorCode ApplyPower(IMEXLMMSpectrum sp, PetscInt slot, PetscReal power, Vec x)
+/* x <- S^power x, by products or solves and one power in (0, 1). The result may be left in *spare, which is then swapped with *x. */
+static PetscErrorCode ApplyPower(IMEXLMMSpectrum sp, PetscInt slot, PetscReal power, Vec *x, Vec *spare)
 {
   const PetscReal whole = PetscFloorReal(power);
-  Vec             y     = sp->work[1];
 
   PetscFunctionBegin;
-  PetscCall(SpectrumProject(sp, x));
-  if (power > whole) {
-    PetscCall(ApplyFraction(sp, slot, power - whole, x, y));
-    PetscCall(VecCopy(y, x));
-  }
-  for (PetscInt i = 0; i < (PetscInt)PetscAbsReal(whole); i++) {
-    if (whole > 0) PetscCall(MatMult(sp->S, x, y));
-    else PetscCall(SpectrumSolve(sp, x, y));
-    PetscCall(VecCopy(y, x));
+  PetscCall(SpectrumProject(sp, *x));
+  for (PetscInt i = power > whole ? -1 : 0; i < (PetscInt)PetscAbsReal(whole); i++) {
+    Vec y = *spare;
+
+    if (i < 0) PetscCall(ApplyFraction(sp, slot, power - whole, *x, y));
+    else PetscCall(whole > 0 ? MatMult(sp->S, *x, y) : SpectrumSolve(sp, *x, y));
+    *spare = *x, *x = y;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,19 +105,20 @@ PetscErrorCode SpectrumApply(IMEXLMMSpectrum sp, PetscReal p, PetscBool adjoint,
 {
   const PetscReal power[2] = {p == 1 ? 0 : -p / 2, p == 1 ? 0 : p / 2 - 1};
   const PetscInt  first    = adjoint ? 1 : 0;
-  Vec             w        = sp->work[0];
+  Vec             w = sp->work[0], spare = sp->work[1], result = y;
   PetscReal       norm;
 
   PetscFunctionBegin;
   PetscCall(VecCopy(x, w));
-  PetscCall(ApplyPower(sp, first, power[first], w));
-  if (adjoint) PetscCall(MatMultHermitianTranspose(sp->L, w, y));
-  else PetscCall(MatMult(sp->L, w, y));
-  PetscCall(VecNorm(y, NORM_2, &norm));
+  PetscCall(ApplyPower(sp, first, power[first], &w, &spare));
+  if (adjoint) PetscCall(MatMultHermitianTranspose(sp->L, w, result));
+  else PetscCall(MatMult(sp->L, w, result));
+  PetscCall(VecNorm(result, NORM_2, &norm));
   if (PetscIsInfOrNanReal(norm)) {
     PetscCall(SpectrumFail(sp, IMEXLMM_NOT_CONVERGED, "a product with L is not finite", "check L, or the domain of the function that it differences"));
-    PetscCall(VecCopy(x, y));
+    PetscCall(VecCopy(x, result));
   }
-  PetscCall(ApplyPower(sp, 1 - first, power[1 - first], y));
+  PetscCall(ApplyPower(sp, 1 - first, power[1 - first], &result, &spare));
+  PetscCall(VecCopy(result, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -124,6 +124,27 @@ static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A direct solver needs no iteration around it, where it is as accurate as that would be. x is the solution for b, and is overwritten. */
+static PetscErrorCode MeasureDirect(IMEXLMMSpectrum sp, Vec b, Vec x)
+{
+  Vec       y = sp->work[2];
+  PetscReal size, error;
+  PC        pc;
+  PetscBool shell;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(sp->ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
+  if (!shell || !sp->solve) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCApply(pc, b, y));
+  PetscCall(SpectrumProject(sp, y));
+  PetscCall(VecNorm(x, NORM_2, &size));
+  PetscCall(VecAXPY(x, -1, y));
+  PetscCall(VecNorm(x, NORM_2, &error));
+  if (error < size) sp->directerror = error / size;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* CG cannot reduce the part of a generic right side that has negative curvature without noticing it. The solution is kept for start vectors. */
 static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
 {
@@ -168,6 +189,7 @@ static PetscErrorCode CheckDefinite(IMEXLMMSpectrum sp)
     PetscCall(VecDuplicate(x, &sp->smooth));
     PetscCall(VecCopy(x, sp->smooth));
     if (energy != 0) PetscCall(VecScale(sp->smooth, 1 / PetscSqrtReal(PetscAbsScalar(energy))));
+    if (reason > 0 && cg) PetscCall(MeasureDirect(sp, b, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -200,6 +222,7 @@ PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum sp)
   if (sp->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(sp->A0, PetscObjectComm((PetscObject)sp), PETSC_ERR_ARG_WRONGSTATE, "There is nothing to analyse: call IMEXLMMSpectrumSetOperators() first");
   sp->setupcalled = PETSC_TRUE;
+  sp->directerror = PETSC_MAX_REAL;
   PetscCall(SpectrumInitializeSlepc());
   PetscCall(SpectrumCreateOperators(sp));
   PetscCall(MatHasOperation(sp->L, MATOP_MULT_TRANSPOSE, &sp->transposable));

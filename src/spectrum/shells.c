@@ -55,14 +55,15 @@ static PetscErrorCode OperatorHalf(Eigensolve *run, Vec x[], Vec y[], PetscInt h
 
   PetscFunctionBegin;
   PetscCall(Rotate(run, run->hermitian ? -run->angle : 0, x, h, w));
-  PetscCall(SpectrumApply(run->sp, run->p, run->adjoint, w, v));
+  PetscCall(SpectrumApply(run->sp, run->p, run->adjoint, w, y[h]));
   if (run->hermitian && !run->symmetric) {
     PetscCall(Rotate(run, run->angle, x, h, w));
-    PetscCall(SpectrumApply(run->sp, run->p, PETSC_TRUE, w, y[h]));
-    PetscCall(VecAXPBY(v, 0.5, 0.5, y[h]));
+    PetscCall(SpectrumApply(run->sp, run->p, PETSC_TRUE, w, v));
+    PetscCall(VecAXPBY(y[h], 0.5, 0.5, v));
   }
-  PetscCall(MetricHalf(run, x, y, h));
-  PetscCall(VecAYPX(y[h], run->shift, v));
+  if (run->shift == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MetricHalf(run, &x[h], &v, 0));
+  PetscCall(VecAXPY(y[h], run->shift, v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

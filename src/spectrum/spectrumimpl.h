@@ -85,6 +85,7 @@ struct _p_IMEXLMMSpectrum {
   PetscReal    mfnpower[2];
   Vec          work[3];
   PetscReal    norm, radius; /* rough sizes of S and of the sets */
+  PetscReal    directerror;  /* of one application of `solve`, relative, as seen on noise */
   PetscBool    transposable;
   Range        ranges;
   PetscBool    vanishes;  /* L = 0 */

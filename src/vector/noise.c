@@ -44,7 +44,7 @@ PetscErrorCode VectorSetNoise(Vec X, PetscInt seed)
   for (PetscInt i = first; i < last; i++) {
     const uint64_t bits = IMEXLMMHash(offset + (uint64_t)i);
 
-    x[i - first] = (bits & 1U ? 1 : -1) * (0.25 + 0.75 * (PetscReal)(bits >> 11U) * 0x1p-53);
+    x[i - first] = (PetscReal)(2 * (int)(bits & 1U) - 1) * (0.25 + 0.75 * (PetscReal)(int64_t)(bits >> 11U) * 0x1p-53); /* no branch to mispredict */
   }
   PetscCall(VecRestoreArrayWrite(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
 import csv
 import math
 import re
+import statistics
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -138,9 +139,12 @@ def analysis() -> None:
                       ("`channel`, 32 × 128 × 32, 200 steps", "channel -case random -nx 32 -ny 128 -nz 32 -ts_max_steps 200")):
         rows.append([name])
         for stability in ("auto", "unconditional"):
-            log = output(f"{run} -ts_imexlmm_stability {stability} -log_view")
-            whole, choosing = (float(re.findall(rf"(?m)^{event} +\d+ \S+ +(\S+)", log)[0]) for event in ("TSStep", "IMEXLMMChoose"))
-            rows[-1].append(f"{100 * choosing / (whole - choosing):.0f}%")
+            shares = []
+            for _ in range(5):
+                log = output(f"{run} -ts_imexlmm_stability {stability} -log_view")
+                whole, choosing = (float(re.findall(rf"(?m)^{event} +\d+ \S+ +(\S+)", log)[0]) for event in ("TSStep", "IMEXLMMChoose"))
+                shares.append(100 * choosing / (whole - choosing))
+            rows[-1].append(f"{statistics.median(shares):.0f}% ({min(shares):.0f} to {max(shares):.0f})")
     table(PAGE, "analysis", ["Run", "`auto`", "`unconditional`"], rows)
 
 
