@@ -31,6 +31,8 @@ static SplitPlan Plan(TS ts, const Step *step)
                             .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
 
   PaceGains(&lmm->pace, plan.l, plan.m);
+  /* Later steps damp what the sweeps leave in a stiff mode, but none follows the last */
+  if (plan.last && lmm->controlled && plan.parameters.sweeps > 1) plan.parameters.sweeps *= 2;
   if (!lmm->pace.substeps) plan.parameters.sigma = lmm->history.p.sigma;
   return plan;
 }

@@ -44,12 +44,12 @@ DMDA = (series("imexlmm", f"{MULTIGRID} -tolerance", decades(3, 7))
 
 
 def measure(program: str, runs: Runs) -> list[Result]:
-    """All runs in one process. Those that failed, or whose library is missing, are left out."""
+    """All runs in one process. The first is run twice, as it would pay for the memory of all. Those that failed, or lack their library, are left out."""
     with tempfile.NamedTemporaryFile("w") as file:
-        file.write("".join(f"{options}\n" for _, options in runs))
+        file.write("".join(f"{options}\n" for _, options in runs[:1] + runs))
         file.flush()
         rows = csv.DictReader(output(f"{BUILD}/bench/{program} -runs {file.name}", timeout=3600).splitlines())
-    results: list[Result] = [{key: float(value) for key, value in row.items()} for row in rows]
+    results: list[Result] = [{key: float(value) for key, value in row.items()} for row in rows][1:]
     for result, (method, options) in zip(results, runs, strict=True):
         result.update(method=method, options=options)
         print(result)
