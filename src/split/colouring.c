@@ -32,14 +32,13 @@ PetscErrorCode ColouringIsComplete(SNES snes, Vec U, Mat P, PetscReal agreement,
 /* The SNES's function for PETSc's differences, whose vectors come from a matrix and need not be of the application's kind */
 PetscErrorCode ColouringEvaluate(SNES snes, Vec U, Vec F, PETSC_UNUSED void *ctx)
 {
-  Split split;
-  Vec   R = NULL;
-  void *ts;
+  Split     split;
+  Vec       R    = NULL;
+  PetscBool fine = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
-  PetscCall(GridsFindSplit((TS)ts, &split));
-  if (snes->dm == split->newton.hooked) PetscCall(ScratchGet(split->equation.scratch, &R));
+  PetscCall(GridsLocate(snes, &split, &fine));
+  if (fine) PetscCall(ScratchGet(split->equation.scratch, &R));
   PetscCall(SNESComputeFunction(snes, U, R ? R : F));
   if (R) PetscCall(VecCopy(R, F));
   PetscCall(ScratchRestore(split->equation.scratch, &R));
@@ -72,6 +71,12 @@ PetscErrorCode ColouringProvide(SNES snes, Mat P, MatFDColoring *colouring, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Such a matrix has no pattern to colour */
+PetscErrorCode ColouringIsDense(Mat A, PetscBool *dense)
+{
+  return PetscObjectTypeCompareAny((PetscObject)A, dense, MATSEQDENSE, MATMPIDENSE, "");
+}
+
 /* The pattern is a guess. Where it falls short, one difference for each column finds the rest, and later Jacobians use that. */
 static PetscErrorCode ByGuessedPattern(SNES snes, Vec U, Mat A, Mat P, PETSC_UNUSED void *ctx)
 {
@@ -95,7 +100,7 @@ static PetscErrorCode ByPatternOfDM(SNES snes, Vec U, Mat A, Mat P, PETSC_UNUSED
   PetscBool dense;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)P, &dense, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(ColouringIsDense(P, &dense));
   PetscCall((dense ? SNESComputeJacobianDefault : SNESComputeJacobianDefaultColor)(snes, U, A, P, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

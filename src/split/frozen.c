@@ -216,7 +216,6 @@ static PetscErrorCode Attempts(Attempt *a, PetscBool *solved)
     if (PetscIsInfOrNanReal(left)) *solved = again = PETSC_FALSE;
     if (*solved && (IsDue(a) || (left > 2 * COASTING && memory->age && !a->split->lagged.free))) PetscCall(Review(a, &again));
   }
-  if (a->split->lagged.free && memory->wait <= 0) memory->wait = LONGEST_WAIT;
   if (*solved) LaggedCharge(a->split, memory->iterations, 1);
   memory->wait--;
   memory->residual[0] = PetscMax(a->norm / a->stage->shift, FADING * memory->residual[0]);

@@ -41,6 +41,18 @@ PetscErrorCode GridsFindSplit(TS ts, Split *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The split whose stage this SNES solves, and whether it does so on the application's own grid */
+PetscErrorCode GridsLocate(SNES snes, Split *split, PetscBool *fine)
+{
+  void *ts;
+
+  PetscFunctionBegin;
+  PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
+  PetscCall(GridsFindSplit((TS)ts, split));
+  *fine = (PetscBool)(snes->dm == (*split)->newton.hooked);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Coarse grids keep their hooks after a change of type, so the hooks ask the TS whether it still has a split */
 static PetscErrorCode Transfer(TS ts, DM from, DM to, Mat restriction, Vec scale, VecScatter scatter)
 {

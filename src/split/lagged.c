@@ -4,7 +4,6 @@
 #define RENEWAL        15  /* the price of a new Jacobian and preconditioner, in Krylov iterations. Waiting until as much is wasted at most doubles the cost. */
 #define STEADY         2   /* the waste put down to a substep whose shift has settled elsewhere, as a new one would then last */
 #define FARTHEST_SHIFT 100 /* beyond this ratio the preconditioner says too little for its norm to be trusted */
-#define SAME_SHIFT     1e-8
 #define MASS_STEP      1e-2 /* of shift times the size of u */
 #define DIAGONAL       1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
 
@@ -299,7 +298,7 @@ PetscErrorCode LaggedPrepare(Split split, Vec U, Vec R)
     PetscCall(IsOverwritten(split, &overwritten));
     if (memory->stale || overwritten || shift > FARTHEST_SHIFT * memory->shift || memory->shift > FARTHEST_SHIFT * shift) PetscCall(Renew(split, U));
     if (!lagged->P) PetscCall(FormFromMemory(split));
-    lagged->offset = PetscAbsReal(shift - memory->shift) > SAME_SHIFT * shift ? shift - memory->shift : 0;
+    lagged->offset = SameShift(shift, memory->shift) ? 0 : shift - memory->shift;
   }
   if (!lagged->free) PetscFunctionReturn(PETSC_SUCCESS);
   memory->drifting = PETSC_FALSE;
@@ -329,7 +328,7 @@ void LaggedCharge(Split split, PetscInt work, PetscInt solves)
 
   if (!memory->age++ || work < memory->cheapest) memory->cheapest = work;
   if (solves > 1 || lagged->offset != 0 || lagged->free) memory->waste += work - memory->cheapest; /* otherwise a new one would be the same */
-  if (lagged->offset != 0 && PetscAbsReal(split->newton.shift - memory->latest) <= SAME_SHIFT * memory->latest) memory->waste += STEADY;
+  if (lagged->offset != 0 && SameShift(memory->latest, split->newton.shift)) memory->waste += STEADY;
   memory->latest = split->newton.shift;
   if (memory->waste > RENEWAL) memory->stale = PETSC_TRUE;
 }

@@ -1,7 +1,6 @@
 /* Solving a stage by the application's SNES. Whatever is changed in it is put back when the solve ends. */
 #include "splitimpl.h"
 
-#define SAME_SHIFT      1e-8    /* the last steps before a final time differ by this much through rounding */
 #define STALE_SHIFT     2       /* a lagged preconditioner is kept while its shift is within this factor */
 #define ONCE            1000000 /* a lag that acts at the first iteration only, on every grid; -2 would leave coarse grids empty */
 #define NO_SHIFT        1e-30   /* in units of 1/step; some callbacks rescale by the ratio of shifts, so 0 would destroy them */
@@ -35,11 +34,6 @@ PetscErrorCode SplitFormFunction(Split split, SNES snes, Vec U, Vec F)
   if (newton->rhs && dm == own) PetscCall(VecAXPY(F, -1, newton->rhs));
   PetscCall(GridsRestoreVecs(split, dm, &V0, &V));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscBool SameShift(PetscReal shift, PetscReal other)
-{
-  return (PetscBool)(PetscAbsReal(shift - other) <= SAME_SHIFT * shift);
 }
 
 /* Applications refill their matrix at every call, and few declare that they are linear. If the product with a fixed

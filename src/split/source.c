@@ -4,17 +4,6 @@
 #define MOST_COLOURS 100  /* a Jacobian that takes more evaluations is unlikely to save as many Krylov iterations */
 #define AGREEMENT    1e-2 /* a coloured Jacobian that is off by more lacks entries that matter */
 
-static PetscErrorCode Find(SNES snes, Split *split, PetscBool *fine)
-{
-  void *ts;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
-  PetscCall(GridsFindSplit((TS)ts, split));
-  *fine = (PetscBool)(snes->dm == (*split)->newton.hooked);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The Jacobian of the application's own split. Where that is differenced, the SNES's function has to leave G out meanwhile. */
 static PetscErrorCode OfOwnSplit(Split split, SNES snes, PetscBool fine, Vec U, Mat A, Mat P, void *ctx)
 {
@@ -46,7 +35,7 @@ static PetscErrorCode ByApplication(SNES snes, Vec U, Mat A, Mat P, void *ctx)
   PetscBool fine = PETSC_TRUE, free;
 
   PetscFunctionBegin;
-  PetscCall(Find(snes, &split, &fine));
+  PetscCall(GridsLocate(snes, &split, &fine));
   free = (PetscBool)(A == split->source.free);
   PetscCall(OfOwnSplit(split, snes, fine, U, free ? split->source.under.A : A, P, ctx));
   if (!free) PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,18 +45,13 @@ static PetscErrorCode ByApplication(SNES snes, Vec U, Mat A, Mat P, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IsDense(Mat A, PetscBool *dense)
-{
-  return PetscObjectTypeCompareAny((PetscObject)A, dense, MATSEQDENSE, MATMPIDENSE, "");
-}
-
 static PetscErrorCode ByColouring(SNES snes, Vec U, PETSC_UNUSED Mat A, Mat P, PETSC_UNUSED void *ctx)
 {
   MatFDColoring colouring;
   PetscBool     dense;
 
   PetscFunctionBegin;
-  PetscCall(IsDense(P, &dense));
+  PetscCall(ColouringIsDense(P, &dense));
   if (!dense) PetscCall(ColouringProvide(snes, P, &colouring, NULL));
   PetscCall(dense ? SNESComputeJacobianDefault(snes, U, P, P, NULL) : MatFDColoringApply(P, colouring, U, snes));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,7 +87,7 @@ static PetscErrorCode BySum(SNES snes, Vec U, Mat A, Mat P, void *ctx)
   PetscBool fine = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(Find(snes, &split, &fine));
+  PetscCall(GridsLocate(snes, &split, &fine));
   if (!fine) {
     PetscCall(ByColouring(snes, U, A, P, ctx));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,7 +145,7 @@ static PetscErrorCode CreateStored(Split split, SourceType type, Vec U)
   PetscCall(KSPGetPC(snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, PCMAT, ""));
   PetscCall(IsStored(model, &possible));
-  PetscCall(IsDense(model, &dense));
+  PetscCall(ColouringIsDense(model, &dense));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)model, &blocked, MATSEQBAIJ, MATMPIBAIJ, ""));
   if (possible)
     PetscCall(PetscObjectObjectTypeCompare((PetscObject)model, (PetscObject)source->under.P, &possible)); /* a factorization cannot change its type */

@@ -174,6 +174,12 @@ struct _n_Split {
 
 PETSC_INTERN const SplitKind SplitGiven, SplitWhole, SplitNamed, SplitDirect, SplitPlain, SplitFrozen;
 
+/* The last steps before a final time differ by this much through rounding */
+static inline PetscBool SameShift(PetscReal shift, PetscReal other)
+{
+  return (PetscBool)(PetscAbsReal(shift - other) <= 1e-8 * shift);
+}
+
 /* equation.c */
 PETSC_INTERN PetscErrorCode EquationGetSignature(const Equation *, Signature *);
 PETSC_INTERN PetscErrorCode EquationEnter(Equation *, PetscReal);
@@ -204,6 +210,7 @@ PETSC_INTERN PetscErrorCode OperatorRefill(Mat, PetscReal, PetscReal, Mat);
 PETSC_INTERN PetscErrorCode GridsAttach(Split);
 PETSC_INTERN PetscErrorCode GridsDetach(Split);
 PETSC_INTERN PetscErrorCode GridsFindSplit(TS, Split *);
+PETSC_INTERN PetscErrorCode GridsLocate(SNES, Split *, PetscBool *);
 PETSC_INTERN PetscErrorCode GridsGetVecs(Split, DM, Vec *, Vec *);
 PETSC_INTERN PetscErrorCode GridsRestoreVecs(Split, DM, Vec *, Vec *);
 
@@ -240,6 +247,7 @@ PETSC_INTERN PetscErrorCode NewtonReset(Split);
 PETSC_INTERN PetscErrorCode ColouringIsComplete(SNES, Vec, Mat, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode ColouringEvaluate(SNES, Vec, Vec, void *);
 PETSC_INTERN PetscErrorCode ColouringProvide(SNES, Mat, MatFDColoring *, PetscInt *);
+PETSC_INTERN PetscErrorCode ColouringIsDense(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode ColouringSetUp(Split, PetscReal, Vec);
 
 /* source.c */

@@ -62,6 +62,34 @@ static PetscErrorCode BoundsOrBothParametersSpareTheAnalysis(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The paper's pair for -W = [1, 7] comes from the sample, whatever the split has. One that vouches falsely is found out. */
+static PetscErrorCode ASampleStandsForTheSplit(void)
+{
+  PetscFunctionBeginUser;
+  for (int untrue = 0; untrue < 2; untrue++) {
+    Model     m;
+    Mat       A0, L;
+    PetscBool inside;
+
+    PetscCall(SetOptions("-ts_imexlmm_order 5 -ts_imexlmm_stability unconditional -snes_type ksponly"));
+    PetscCall(ModelCreateScalar(PETSC_COMM_WORLD, -1, untrue ? -11 : -2, &m));
+    PetscCall(Diagonal(PETSC_COMM_WORLD, 3, (PetscReal[]){-1, -2, -3}, &A0));
+    PetscCall(Diagonal(PETSC_COMM_WORLD, 3, (PetscReal[]){-1, -14, -9}, &L));
+    EXPECT_ERROR(TSIMEXLMMSetSample(m.ts, A0, NULL), "give both");
+    PetscCall(TSIMEXLMMSetSample(m.ts, A0, L));
+    PetscCall(MatDestroy(&A0));
+    PetscCall(MatDestroy(&L));
+    PetscCall(ModelSolve(&m, 100, 2e5));
+    EXPECT_NEAR(Entry(m.U, 0), 0, 1e-6);
+    PetscCall(IMEXLMMDiagramContains(5, Ask(m.ts).delta, 1 - (untrue ? 12 : 3) / Ask(m.ts).sigma, 0, &inside));
+    EXPECT(inside, "the split's own eigenvalue is outside the diagram");
+    if (!untrue) EXPECT_NEAR(Ask(m.ts).delta, 0.1732, 1e-4);
+    if (!untrue) EXPECT_NEAR(Ask(m.ts).sigma, 2.69, 5e-3);
+    PetscCall(ModelDestroy(&m));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AGuaranteeThatCannotBeMetIsAnError(void)
 {
   static const struct {
@@ -377,7 +405,7 @@ static PetscErrorCode BadBoundsFromAFunctionAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(NobodyHasToGuessDelta), TEST(BoundsOrBothParametersSpareTheAnalysis), TEST(AGuaranteeThatCannotBeMetIsAnError),
+RUN_TESTS(TEST(NobodyHasToGuessDelta), TEST(BoundsOrBothParametersSpareTheAnalysis), TEST(ASampleStandsForTheSplit), TEST(AGuaranteeThatCannotBeMetIsAnError),
           TEST(AutoIsAsAccurateAsAStableSbdf), TEST(StiffNonlinearDiffusionWithGrowth), TEST(ALongerStepIsAnalysedAgain),
           TEST(ChoosingAgainProtectsAGrowingRange), TEST(ChoosingAgainKeepsTheOrder), TEST(SweepsPayOnAWideSpectrum), TEST(BadBoundsFromAFunctionAreRefused),
           TEST_PETSC_LEAKS(BadOptionsAreRefused))
