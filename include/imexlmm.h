@@ -109,5 +109,6 @@ PETSC_EXTERN PetscErrorCode TSIMEXLMMGetCheckpointInterval(TS, PetscInt *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetResume(TS, const char[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetResume(TS, const char *[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetCheckpointLabel(TS, const char[]);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetCheckpointData(TS, Vec);
 
 #endif

@@ -1,35 +1,5 @@
 #include "fftgrid.h"
-#include <sys/stat.h>
-#include <unistd.h>
-
-/* Measured plans differ from run to run, and so would the rounding. A cache makes runs repeat, and start sooner. */
-static PetscErrorCode WisdomPath(char path[], size_t length)
-{
-  const char *cache = getenv("XDG_CACHE_HOME"), *home = getenv("HOME");
-
-  PetscFunctionBeginUser;
-  path[0] = 0;
-  if (cache && cache[0]) PetscCall(PetscSNPrintf(path, length, "%s/imexlmm-fftw-wisdom", cache));
-  else if (home && home[0]) PetscCall(PetscSNPrintf(path, length, "%s/.cache/imexlmm-fftw-wisdom", home));
-  PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "FFT options", NULL);
-  PetscCall(PetscOptionsString("-wisdom", "Cache of measured FFTW plans, or none", NULL, path, path, length, NULL));
-  PetscOptionsEnd();
-  if (!strcmp(path, "none")) path[0] = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A cache that cannot be written costs only time, so failures pass in silence */
-static void SaveWisdom(const char path[])
-{
-  char  name[PETSC_MAX_PATH_LEN + 32];
-  char *slash;
-
-  snprintf(name, sizeof(name), "%s", path);
-  slash = strrchr(name, '/');
-  if (slash) *slash = 0, mkdir(name, 0777);
-  snprintf(name, sizeof(name), "%s.%ld", path, (long)getpid());
-  if (!fftw_export_wisdom_to_filename(name) || rename(name, path)) unlink(name);
-}
+#include "wisdom.h"
 
 static void DestroyPlans(FFTGrid *grid)
 {
@@ -38,8 +8,9 @@ static void DestroyPlans(FFTGrid *grid)
   grid->forward = grid->backward = NULL;
 }
 
-static PetscBool Plan(FFTGrid *grid, unsigned flags)
+static PetscBool Plan(void *ctx, unsigned flags)
 {
+  FFTGrid        *grid     = (FFTGrid *)ctx;
   const ptrdiff_t shape[3] = {grid->n[Z], grid->n[grid->walls ? X : Y], grid->n[X]}, many = grid->walls ? grid->n[Y] : 1, block = FFTW_MPI_DEFAULT_BLOCK;
   const int       rank     = grid->walls ? 2 : 3;
   fftw_complex   *spectrum = (fftw_complex *)grid->data;
@@ -50,28 +21,21 @@ static PetscBool Plan(FFTGrid *grid, unsigned flags)
   return (PetscBool)(grid->forward && grid->backward);
 }
 
-static PetscErrorCode PlanWithCache(FFTGrid *grid)
+/* Only the points and their distribution, for a program with transforms of its own; with room in a PetscInt for `fields` values at each */
+PetscErrorCode FFTGridDescribe(MPI_Comm comm, const PetscInt n[3], PetscInt fields, FFTGrid *grid)
 {
-  char        path[PETSC_MAX_PATH_LEN];
-  PetscMPIInt rank;
+  const ptrdiff_t half = n[X] / 2 + 1, shape[2] = {n[Z], 1};
 
   PetscFunctionBeginUser;
-  PetscCall(WisdomPath(path, sizeof(path)));
-  PetscCallMPI(MPI_Comm_rank(grid->comm, &rank));
-  if (rank == 0 && path[0]) fftw_import_wisdom_from_filename(path);
-  fftw_mpi_broadcast_wisdom(grid->comm);
-  if (Plan(grid, FFTW_MEASURE | FFTW_WISDOM_ONLY)) PetscFunctionReturn(PETSC_SUCCESS);
-  Plan(grid, FFTW_MEASURE);
-  /* Ranks with the same task may have measured different plans; all take those that a later run will find */
-  fftw_mpi_gather_wisdom(grid->comm);
-  if (rank != 0) fftw_forget_wisdom();
-  else if (path[0]) SaveWisdom(path);
-  fftw_mpi_broadcast_wisdom(grid->comm);
-  PetscCheck(Plan(grid, FFTW_MEASURE), grid->comm, PETSC_ERR_LIB, "FFTW has no plan for this grid: try another size or number of ranks");
+  PetscCheck(2.0 * (double)half * (double)n[Y] * (double)n[Z] * (double)fields < (double)PETSC_MAX_INT, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The grid has more values than a PetscInt can count: use a smaller one, or a PETSc with 64-bit indices");
+  *grid = (FFTGrid){.comm = comm, .n = {n[X], n[Y], n[Z]}, .half = half};
+  fftw_mpi_init();
+  fftw_mpi_local_size(2, shape, comm, &grid->nz, &grid->z0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The unit box, with room in a PetscInt for `fields` values at each point */
+/* The unit box, with its transforms */
 PetscErrorCode FFTGridCreate(MPI_Comm comm, const PetscInt n[3], PetscBool walls, PetscInt fields, FFTGrid *grid)
 {
   const ptrdiff_t half = n[X] / 2 + 1, shape[3] = {n[Z], walls ? half : n[Y], half};
@@ -79,10 +43,8 @@ PetscErrorCode FFTGridCreate(MPI_Comm comm, const PetscInt n[3], PetscBool walls
   int             failed;
 
   PetscFunctionBeginUser;
-  PetscCheck(2.0 * (double)half * (double)n[Y] * (double)n[Z] * (double)fields < (double)PETSC_MAX_INT, comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "The grid has more values than a PetscInt can count: use a smaller one, or a PETSc with 64-bit indices");
-  *grid = (FFTGrid){.comm = comm, .walls = walls, .n = {n[X], n[Y], n[Z]}, .half = half};
-  fftw_mpi_init();
+  PetscCall(FFTGridDescribe(comm, n, fields, grid));
+  grid->walls = walls;
   room = fftw_mpi_local_size_many_transposed(walls ? 2 : 3, shape, walls ? n[Y] : 1, FFTW_MPI_DEFAULT_BLOCK, FFTW_MPI_DEFAULT_BLOCK, comm, &grid->nz, &grid->z0,
                                              &grid->nk, &grid->k0);
   grid->size      = 2 * grid->nk * n[Z] * (walls ? n[Y] : half);
@@ -95,7 +57,7 @@ PetscErrorCode FFTGridCreate(MPI_Comm comm, const PetscInt n[3], PetscBool walls
   failed          = !grid->data;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
   PetscCheck(!failed, comm, PETSC_ERR_MEM, "The grid does not fit into memory: use a smaller one, or more nodes");
-  PetscCall(PlanWithCache(grid));
+  PetscCall(WisdomPlan(comm, Plan, grid));
   PetscCall(PetscArrayzero(grid->data, 2 * room));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -33,6 +33,7 @@ typedef struct {
   long      ffts;
 } FFTGrid;
 
+PetscErrorCode FFTGridDescribe(MPI_Comm, const PetscInt[3], PetscInt, FFTGrid *);
 PetscErrorCode FFTGridCreate(MPI_Comm, const PetscInt[3], PetscBool, PetscInt, FFTGrid *);
 PetscErrorCode FFTGridDestroy(FFTGrid *);
 void           FFTGridForward(FFTGrid *);

@@ -1,71 +1,13 @@
+/* Writing grid values. */
 #include "gridfile.h"
 #include <errno.h>
 #include <stdint.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define HEADER_LENGTH 2048
+#define NPY_HEADER    128
 
 static const char seriesfooter[] = "</Collection>\n</VTKFile>\n";
-
-static PetscErrorCode OpenViewer(MPI_Comm comm, const char path[], PetscFileMode mode, PetscViewer *viewer)
-{
-  PetscFunctionBeginUser;
-  PetscCall(PetscViewerCreate(comm, viewer));
-  PetscCall(PetscViewerSetType(*viewer, PETSCVIEWERBINARY));
-  PetscCall(PetscViewerBinarySetSkipInfo(*viewer, PETSC_TRUE));
-  PetscCall(PetscViewerBinarySetSkipOptions(*viewer, PETSC_TRUE));
-  PetscCall(PetscViewerFileSetMode(*viewer, mode));
-  PetscCall(PetscViewerFileSetName(*viewer, path));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The number of values in the file, once it is known to be one whole Vec. VecLoad() would fail on the first rank alone. */
-PetscErrorCode GridFileGetLength(MPI_Comm comm, const char path[], PetscInt *length)
-{
-  PetscInt    header[2];
-  PetscViewer viewer;
-  PetscMPIInt rank;
-  struct stat status;
-  double      bytes = 0, due;
-
-  PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0) bytes = stat(path, &status) || access(path, R_OK) ? -errno : S_ISDIR(status.st_mode) ? -EISDIR : (double)status.st_size;
-  PetscCallMPI(MPI_Bcast(&bytes, 1, MPI_DOUBLE, 0, comm));
-  PetscCheck(bytes >= 0, comm, PETSC_ERR_FILE_OPEN, "Cannot read '%s' (%s): check the name of the file", path, strerror((int)-bytes));
-  PetscCheck(bytes >= sizeof(header), comm, PETSC_ERR_FILE_UNEXPECTED, "'%s' is truncated, with %.0f bytes: write it again as a PETSc binary Vec", path, bytes);
-  PetscCall(OpenViewer(comm, path, FILE_MODE_READ, &viewer));
-  PetscCall(PetscViewerBinaryRead(viewer, header, 2, NULL, PETSC_INT));
-  PetscCall(PetscViewerDestroy(&viewer));
-  PetscCheck(header[0] == VEC_FILE_CLASSID && header[1] >= 0, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "'%s' is not a PETSc binary Vec with %d-bit indices: write it with VecView(), PetscBinaryIO.py or -output FILE.bin", path,
-             8 * (int)sizeof(PetscInt));
-  due = sizeof(header) + (double)header[1] * sizeof(PetscScalar);
-  PetscCheck(bytes == due, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "'%s' is %s: it has %.0f bytes, where %" PetscInt_FMT " real values need %.0f. Write it again as one Vec of real doubles", path,
-             bytes < due ? "truncated" : "too long", bytes, header[1], due);
-  *length = header[1];
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode GridFileRead(const char path[], Vec values)
-{
-  MPI_Comm    comm = PetscObjectComm((PetscObject)values);
-  PetscViewer viewer;
-  PetscInt    length = 0, N;
-
-  PetscFunctionBeginUser;
-  PetscCall(GridFileGetLength(comm, path, &length));
-  PetscCall(VecGetSize(values, &N));
-  PetscCheck(length == N, comm, PETSC_ERR_FILE_UNEXPECTED,
-             "'%s' has the wrong size: it holds %" PetscInt_FMT " values, and the grid has %" PetscInt_FMT " points. Use the grid of the file", path, length,
-             N);
-  PetscCall(OpenViewer(comm, path, FILE_MODE_READ, &viewer));
-  PetscCall(VecLoad(values, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode CheckWritten(MPI_Comm comm, const char path[], int error)
 {
@@ -100,7 +42,12 @@ PetscErrorCode GridFileWriteBinary(const char path[], Vec values)
 
   PetscFunctionBeginUser;
   PetscCall(GridFileCheckWritable(PetscObjectComm((PetscObject)values), path));
-  PetscCall(OpenViewer(PetscObjectComm((PetscObject)values), path, FILE_MODE_WRITE, &viewer));
+  PetscCall(PetscViewerCreate(PetscObjectComm((PetscObject)values), &viewer));
+  PetscCall(PetscViewerSetType(viewer, PETSCVIEWERBINARY));
+  PetscCall(PetscViewerBinarySetSkipInfo(viewer, PETSC_TRUE));
+  PetscCall(PetscViewerBinarySetSkipOptions(viewer, PETSC_TRUE));
+  PetscCall(PetscViewerFileSetMode(viewer, FILE_MODE_WRITE));
+  PetscCall(PetscViewerFileSetName(viewer, path));
   PetscCall(VecView(values, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,10 +76,50 @@ static int ImageHeader(const FFTGrid *grid, const Quantity quantities[], double 
   return n + snprintf(text + n, (size_t)(HEADER_LENGTH - n), "</PointData>\n</Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">\n_");
 }
 
+/* Opens an empty file on all ranks, and writes its header. A later failure is counted, so that all ranks reach the end. */
+static PetscErrorCode Begin(MPI_Comm comm, const char path[], const char header[], int length, MPI_File *file, int *failed)
+{
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCall(GridFileCheckWritable(comm, path));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(CheckWritten(comm, path, MPI_File_open(comm, path, MPI_MODE_WRONLY | MPI_MODE_CREATE, MPI_INFO_NULL, file) ? EIO : 0));
+  *failed = MPI_File_set_size(*file, 0) != 0;
+  PetscCallMPI(MPI_Barrier(comm));
+  if (rank == 0) *failed += MPI_File_write_at(*file, 0, header, length, MPI_CHAR, MPI_STATUS_IGNORE) != 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* NumPy's format 1.0, indexed [z, y, x], and then by field if there are several */
+PetscErrorCode GridFileWriteArray(const char path[], const FFTGrid *grid, Vec values)
+{
+  char               header[NPY_HEADER + 1], last[32] = "";
+  MPI_File           file;
+  const PetscScalar *v;
+  PetscInt           fields, first, end;
+  int                length, failed = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetBlockSize(values, &fields));
+  PetscCall(VecGetOwnershipRange(values, &first, &end));
+  if (fields > 1) snprintf(last, sizeof(last), ", %d", (int)fields);
+  length = snprintf(header, sizeof(header), NPY_MAGIC "%c%c%c%c{'descr': '%cf8', 'fortran_order': False, 'shape': (%d, %d, %d%s), }", 1, 0, NPY_HEADER - 10, 0,
+                    PetscBinaryBigEndian() ? '>' : '<', (int)grid->n[Z], (int)grid->n[Y], (int)grid->n[X], last);
+  memset(header + length, ' ', (size_t)(NPY_HEADER - length));
+  header[NPY_HEADER - 1] = '\n';
+  PetscCall(Begin(grid->comm, path, header, NPY_HEADER, &file, &failed));
+  PetscCall(VecGetArrayRead(values, &v));
+  if (end > first) failed += MPI_File_write_at(file, NPY_HEADER + 8 * (MPI_Offset)first, v, (int)(end - first), MPI_DOUBLE, MPI_STATUS_IGNORE) != 0;
+  PetscCall(VecRestoreArrayRead(values, &v));
+  failed += MPI_File_close(&file) != 0;
+  PetscCall(CheckWritten(grid->comm, path, failed ? EIO : 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Each rank writes its own planes */
 PetscErrorCode GridFileWriteImage(const char path[], const FFTGrid *grid, const Quantity quantities[], PetscReal time, Vec values)
 {
-  static const char  footer[] = "\n</AppendedData>\n</VTKFile>\n";
   const ptrdiff_t    plane = grid->n[X] * grid->n[Y], points = plane * grid->nz;
   char               header[HEADER_LENGTH];
   MPI_Offset         at = ImageHeader(grid, quantities, time, header);
@@ -141,15 +128,11 @@ PetscErrorCode GridFileWriteImage(const char path[], const FFTGrid *grid, const 
   double            *buffer;
   PetscInt           fields, first = 0;
   PetscMPIInt        rank;
-  int                failed;
+  int                failed = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(GridFileCheckWritable(grid->comm, path));
   PetscCallMPI(MPI_Comm_rank(grid->comm, &rank));
-  PetscCall(CheckWritten(grid->comm, path, MPI_File_open(grid->comm, path, MPI_MODE_WRONLY | MPI_MODE_CREATE, MPI_INFO_NULL, &file) ? EIO : 0));
-  failed = MPI_File_set_size(file, 0) != 0;
-  PetscCallMPI(MPI_Barrier(grid->comm));
-  if (rank == 0) failed += MPI_File_write_at(file, 0, header, (int)at, MPI_CHAR, MPI_STATUS_IGNORE) != 0;
+  PetscCall(Begin(grid->comm, path, header, (int)at, &file, &failed));
   PetscCall(VecGetBlockSize(values, &fields));
   PetscCall(VecGetArrayRead(values, &v));
   PetscCall(PetscMalloc1(points * fields, &buffer));
@@ -165,7 +148,7 @@ PetscErrorCode GridFileWriteImage(const char path[], const FFTGrid *grid, const 
   }
   PetscCall(PetscFree(buffer));
   PetscCall(VecRestoreArrayRead(values, &v));
-  if (rank == 0) failed += MPI_File_write_at(file, at, footer, (int)strlen(footer), MPI_CHAR, MPI_STATUS_IGNORE) != 0;
+  if (rank == 0) failed += MPI_File_write_at(file, at, VTI_FOOTER, (int)strlen(VTI_FOOTER), MPI_CHAR, MPI_STATUS_IGNORE) != 0;
   failed += MPI_File_close(&file) != 0;
   PetscCall(CheckWritten(grid->comm, path, failed ? EIO : 0));
   PetscFunctionReturn(PETSC_SUCCESS);

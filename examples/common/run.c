@@ -41,6 +41,11 @@ static const char *Extension(const char path[])
   return dot ? dot : "";
 }
 
+static PetscBool IsForParaView(const char path[])
+{
+  return (PetscBool)(!strcmp(Extension(path), ".vti") || !strcmp(Extension(path), ".pvd"));
+}
+
 PetscErrorCode RunSetFromOptions(Run *run)
 {
   PetscBool given = PETSC_FALSE;
@@ -51,7 +56,7 @@ PetscErrorCode RunSetFromOptions(Run *run)
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Output options", NULL);
   PetscCall(PetscOptionsReal("-progress", "Seconds between reports on standard error; 0 for none", NULL, run->progress, &run->progress, NULL));
   if (run->quantities) {
-    PetscCall(PetscOptionsString("-output", "The final state as .vti (ParaView) or .bin (PETSc), or a series as .pvd", NULL, "", run->output,
+    PetscCall(PetscOptionsString("-output", "The final state as .vti (ParaView), .npy (NumPy) or .bin (PETSc), or a series as .pvd", NULL, "", run->output,
                                  sizeof(run->output), &given));
     PetscCall(PetscOptionsInt("-output_interval", "Also write a numbered snapshot every so many steps", NULL, 0, &run->interval, NULL));
   }
@@ -60,8 +65,8 @@ PetscErrorCode RunSetFromOptions(Run *run)
              "-progress and -output_interval take a positive number, or 0 for none");
   PetscCheck(given || !run->interval, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "-output_interval writes nothing without a file: add -output FILE.pvd");
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(!strcmp(Extension(run->output), ".vti") || !strcmp(Extension(run->output), ".pvd") || !strcmp(Extension(run->output), ".bin"), PETSC_COMM_WORLD,
-             PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .vti, .pvd or .bin", run->output);
+  PetscCheck(IsForParaView(run->output) || !strcmp(Extension(run->output), ".npy") || !strcmp(Extension(run->output), ".bin"), PETSC_COMM_WORLD,
+             PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .vti, .pvd, .npy or .bin", run->output);
   PetscCall(GridFileCheckWritable(PETSC_COMM_WORLD, run->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -70,6 +75,7 @@ static PetscErrorCode Write(const Run *run, const char path[], PetscReal time)
 {
   PetscFunctionBeginUser;
   if (!strcmp(Extension(path), ".bin")) PetscCall(GridFileWriteBinary(path, run->values));
+  else if (!strcmp(Extension(path), ".npy")) PetscCall(GridFileWriteArray(path, run->grid, run->values));
   else PetscCall(GridFileWriteImage(path, run->grid, run->quantities, time, run->values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,18 +85,18 @@ static PetscBool IsSeries(const Run *run)
   return (PetscBool)(run->interval || !strcmp(Extension(run->output), ".pvd"));
 }
 
-/* Writes run->values as STEM_STEP.vti, listed in STEM.pvd, or as STEM_STEP.bin */
+/* Writes run->values as STEM_STEP.vti, listed in STEM.pvd, or as STEM_STEP.bin or .npy */
 static PetscErrorCode Snapshot(Run *run, PetscInt step, PetscReal time)
 {
-  const PetscBool binary = (PetscBool)!strcmp(Extension(run->output), ".bin");
-  const int       stem   = (int)strlen(run->output) - 4;
+  const PetscBool image = IsForParaView(run->output);
+  const int       stem  = (int)strlen(run->output) - 4;
   char            path[PETSC_MAX_PATH_LEN + 32], series[PETSC_MAX_PATH_LEN + 32];
 
   PetscFunctionBeginUser;
-  snprintf(path, sizeof(path), "%.*s_%06ld%s", stem, run->output, (long)step, binary ? ".bin" : ".vti");
+  snprintf(path, sizeof(path), "%.*s_%06ld%s", stem, run->output, (long)step, image ? ".vti" : Extension(run->output));
   snprintf(series, sizeof(series), "%.*s.pvd", stem, run->output);
   PetscCall(Write(run, path, time));
-  if (!binary) PetscCall(GridFileAddToSeries(PETSC_COMM_WORLD, series, path, time, (PetscBool)(step == 0)));
+  if (image) PetscCall(GridFileAddToSeries(PETSC_COMM_WORLD, series, path, time, (PetscBool)(step == 0)));
   run->lastsnapshot = step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -110,6 +116,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec U, void 
     PetscReal end, done;
     PetscInt  last;
 
+    if (run->reported == run->started) PetscCall(ProgramWarnOfOptions(PETSC_FALSE)); /* a long run should not tell only at its end */
     PetscCall(TSGetMaxTime(ts, &end));
     PetscCall(TSGetMaxSteps(ts, &last));
     done = PetscMax((time - run->firsttime) / (end - run->firsttime), (double)(step - run->firststep) / (double)(last - run->firststep));

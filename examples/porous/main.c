@@ -1,7 +1,7 @@
 static const char help[] = "Gas in a porous medium: rho_t = a div(rho^gamma grad rho) on the periodic unit cube.\n\n"
                            "  porous -case gaussian -n 64 -output rho.vti\n"
                            "  porous -case manufactured -ts_imexlmm_order 5 -ts_atol 1e-6\n"
-                           "  porous -initial rho.bin -ts_max_time 0.5 -output run.pvd -output_interval 4\n\n";
+                           "  porous -initial rho.npy -ts_max_time 0.5 -output run.pvd -output_interval 4\n\n";
 
 #include "porous.h"
 #include "../common/run.h"
@@ -29,8 +29,8 @@ static PetscErrorCode ReadOptions(Porous *p, Options *o)
   PetscCall(PetscOptionsInt("-n", "Grid points in each direction", NULL, o->n, &o->n, &sized));
   PetscCall(PetscOptionsReal("-gamma", "The adiabatic exponent", NULL, p->gamma, &p->gamma, NULL));
   PetscCall(PetscOptionsReal("-a", "The permeability", NULL, p->a, &p->a, NULL));
-  PetscCall(
-    PetscOptionsString("-initial", "The initial density: a PETSc binary Vec of n^3 values, x fastest", NULL, "", o->initial, sizeof(o->initial), &o->fromfile));
+  PetscCall(PetscOptionsString("-initial", "The initial density on n^3 points: .npy indexed [z, y, x], or a .vti or .bin of -output", NULL, "", o->initial,
+                               sizeof(o->initial), &o->fromfile));
   PetscCall(PetscOptionsBool("-exact_history", "Start from exact past values (manufactured case)", NULL, PETSC_FALSE, &o->exacthistory, NULL));
   PetscCall(PetscOptionsBool("-accurate_start", "Start from accurate values at the first steps", NULL, PETSC_FALSE, &o->accuratestart, NULL));
   PetscCall(PetscOptionsBool("-estimate", "Have SLEPc estimate the spectrum, in place of bounds from the grid", NULL, PETSC_FALSE, &o->estimate, NULL));
@@ -43,14 +43,7 @@ static PetscErrorCode ReadOptions(Porous *p, Options *o)
   PetscCheck(!o->exacthistory || problem == CASE_MANUFACTURED, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP,
              "-exact_history needs an exact solution: add -case manufactured");
   PetscCheck(!o->exacthistory || !o->accuratestart, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "There is only one start: drop -exact_history or -accurate_start");
-  if (o->fromfile && !sized) {
-    PetscInt length = 0;
-
-    PetscCall(GridFileGetLength(PETSC_COMM_WORLD, o->initial, &length));
-    o->n = (PetscInt)lround(cbrt((double)length));
-    PetscCheck(pow((double)o->n, 3) == (double)length, PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED,
-               "'%s' has the wrong size: its %" PetscInt_FMT " values fill no cube. Give n^3 of them", o->initial, length);
-  }
+  if (o->fromfile && !sized) PetscCall(GridFileGetCube(PETSC_COMM_WORLD, o->initial, &o->n));
   PetscCheck(o->n >= 2, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "A grid of -n %" PetscInt_FMT " is too small: give at least 2 points", o->n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,7 +57,7 @@ static PetscErrorCode SetInitialState(Porous *p, const Options *o, TS ts, Vec U,
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_init_time", &start, NULL));
   PetscCall(FFTGridCreateValues(&p->grid, 1, &values));
-  if (o->fromfile) PetscCall(GridFileRead(o->initial, values));
+  if (o->fromfile) PetscCall(GridFileReadCube(o->initial, o->n, values));
   else PetscCall(PorousCaseValues(p, start, values));
   PetscCall(PorousSetState(p, values, U, split));
   PetscCall(VecDestroy(&values));

@@ -156,6 +156,7 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
+  checkpoint.data      = lmm->checkpoints.data;
   checkpoint.vector[0] = ts->vec_sol;
   n                    = Slots(lmm, &state.split, lmm->chooser.request.order, slot) + (lmm->chooser.guess ? 1 : 0);
   for (PetscInt i = 0; i < n; i++) checkpoint.vector[checkpoint.nvectors++] = *slot[i];
@@ -230,7 +231,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscCall(TSIMEXLMMRequireData(ts, &lmm));
   PetscAssertPointer(filename, 2);
   PetscCheck(ts->vec_sol, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "There is no vector to load into: call TSSetSolution() first");
-  PetscCall(CheckpointRead(filename, ts->vec_sol, lmm->checkpoints.label, &checkpoint));
+  PetscCall(CheckpointRead(filename, ts->vec_sol, lmm->checkpoints.data, lmm->checkpoints.label, &checkpoint));
   Exchange(&state, checkpoint.field, PETSC_FALSE);
   PetscCall(Compare(lmm, &state, checkpoint.nvectors, why, sizeof(why)));
   if (why[0]) PetscCall(CheckpointFree(&checkpoint));
@@ -240,6 +241,8 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscCall(DataDropPastValues(ts));
   PetscCall(VecCopy(checkpoint.vector[0], ts->vec_sol));
   PetscCall(VecDestroy(&checkpoint.vector[0]));
+  if (checkpoint.data) PetscCall(VecCopy(checkpoint.data, lmm->checkpoints.data));
+  PetscCall(VecDestroy(&checkpoint.data));
   lmm->history           = state.history;
   lmm->checkpoints.split = state.split;
   Slots(lmm, &lmm->checkpoints.split, state.order, slot);

@@ -22,7 +22,11 @@ enum {
   AT_LAYOUT,
   AT_VECTORS,
   AT_FIELDS,
-  MOST_NUMBERS = AT_FIELDS + CHECKPOINT_FIELDS + 2 * CHECKPOINT_MAX_VECTORS + 2
+  AT_DATA_SIZE = AT_FIELDS + CHECKPOINT_FIELDS,
+  AT_DATA_LAYOUT,
+  AT_DATA_SUM,
+  AT_SUMS      = AT_DATA_SUM + 2,
+  MOST_NUMBERS = AT_SUMS + 2 * CHECKPOINT_MAX_VECTORS + 2
 };
 
 typedef struct {
@@ -30,7 +34,7 @@ typedef struct {
   double number[MOST_NUMBERS];
 } Header;
 
-/* Version 1 has less room for fields and vectors, and is otherwise the same */
+/* Version 1 has less room for fields and vectors, and none for data, and is otherwise the same */
 static PetscInt Fields(const Header *header)
 {
   return header->number[AT_VERSION] == 1 ? 96 : CHECKPOINT_FIELDS;
@@ -44,7 +48,12 @@ static PetscInt MostVectors(const Header *header)
 /* Where the checksum of vector i is; that of the header follows the last that there is room for */
 static PetscInt AtSum(const Header *header, PetscInt i)
 {
-  return AT_FIELDS + Fields(header) + 2 * i;
+  return (header->number[AT_VERSION] == 1 ? AT_FIELDS + Fields(header) : AT_SUMS) + 2 * i;
+}
+
+static double DataSize(const Header *header)
+{
+  return header->number[AT_VERSION] == 1 ? 0 : header->number[AT_DATA_SIZE];
 }
 
 static PetscInt Numbers(const Header *header)
@@ -104,7 +113,7 @@ static double FileBytes(const Header *header)
 {
   const double *number = header->number;
 
-  return HeaderBytes(header) + number[AT_VECTORS] * number[AT_SIZE] * number[AT_REAL_BYTES] * (1 + number[AT_COMPLEX]);
+  return HeaderBytes(header) + (number[AT_VECTORS] * number[AT_SIZE] + DataSize(header)) * number[AT_REAL_BYTES] * (1 + number[AT_COMPLEX]);
 }
 
 static PetscErrorCode OpenViewer(MPI_Comm comm, const char path[], PetscFileMode mode, PetscViewer *viewer)
@@ -236,8 +245,32 @@ static PetscErrorCode Inspect(const Header *header, double bytes, Vec like, cons
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The application's data follow the vectors. They are read into a new vector like the one given. */
+static PetscErrorCode ReadData(const Header *header, Vec like, PetscViewer viewer, Vec *data, char why[], size_t length)
+{
+  PetscInt N;
+  double   layout = 0;
+  uint64_t sum    = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(like, &N));
+  PetscCall(Layout(like, &layout));
+  if (DataSize(header) != (double)N || header->number[AT_DATA_LAYOUT] != layout) {
+    PetscCall(PetscSNPrintf(why, length,
+                            "the application's data in it have %.0f entries, and this run's have %" PetscInt_FMT "%s. Run the problem that was saved",
+                            DataSize(header), N, DataSize(header) == (double)N ? ", in another order" : ""));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecDuplicate(like, data));
+  PetscCall(Exchange(*data, PETSC_FALSE, viewer));
+  PetscCall(VectorFingerprint(*data, &sum));
+  if (!SumMatches(sum, &header->number[AT_DATA_SUM]))
+    PetscCall(PetscSNPrintf(why, length, "it is corrupt, as the checksum of the application's data fails. Use another copy"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Leaves in why[] what is wrong with the file, or nothing. The vectors are new ones like the one given; unless they are to be kept, one at a time. */
-static PetscErrorCode Read(const char path[], Vec like, const char label[], PetscBool keep, Checkpoint *checkpoint, char why[], size_t length)
+static PetscErrorCode Read(const char path[], Vec like, Vec data, const char label[], PetscBool keep, Checkpoint *checkpoint, char why[], size_t length)
 {
   MPI_Comm    comm   = PetscObjectComm((PetscObject)like);
   Header      header = {.magic = ""};
@@ -268,19 +301,20 @@ static PetscErrorCode Read(const char path[], Vec like, const char label[], Pets
     if (!SumMatches(sum, &header.number[AtSum(&header, i)]))
       PetscCall(PetscSNPrintf(why, length, "it is corrupt, as the checksum of vector %" PetscInt_FMT " fails. Use another copy", i));
   }
+  if (!why[0] && data && DataSize(&header) > 0) PetscCall(ReadData(&header, data, viewer, &checkpoint->data, why, length));
   PetscCall(PetscViewerDestroy(&viewer));
   if (why[0] || !keep) PetscCall(CheckpointFree(checkpoint));
   PetscCall(PetscArraycpy(checkpoint->field, header.number + AT_FIELDS, Fields(&header)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Into new vectors like the one given, so that a refusal changes nothing */
-PetscErrorCode CheckpointRead(const char path[], Vec like, const char label[], Checkpoint *checkpoint)
+/* Into new vectors like the two given, so that a refusal changes nothing */
+PetscErrorCode CheckpointRead(const char path[], Vec like, Vec data, const char label[], Checkpoint *checkpoint)
 {
   char why[512] = "";
 
   PetscFunctionBegin;
-  PetscCall(Read(path, like, label, PETSC_TRUE, checkpoint, why, sizeof(why)));
+  PetscCall(Read(path, like, data, label, PETSC_TRUE, checkpoint, why, sizeof(why)));
   PetscCheck(!why[0], PetscObjectComm((PetscObject)like), PETSC_ERR_FILE_UNEXPECTED, "Cannot resume from '%s': %s", path, why);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -313,6 +347,15 @@ PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
     PetscCall(VectorFingerprint(checkpoint->vector[i], &sum));
     PutSum(sum, &header.number[AtSum(&header, i)]);
   }
+  if (checkpoint->data) {
+    uint64_t sum = 0;
+
+    PetscCall(VecGetSize(checkpoint->data, &N));
+    header.number[AT_DATA_SIZE] = (double)N;
+    PetscCall(Layout(checkpoint->data, &header.number[AT_DATA_LAYOUT]));
+    PetscCall(VectorFingerprint(checkpoint->data, &sum));
+    PutSum(sum, &header.number[AT_DATA_SUM]);
+  }
   PutSum(HeaderSum(&header), &header.number[MOST_NUMBERS - 2]);
 
   PetscCall(PetscSNPrintf(partial, sizeof(partial), "%s.partial", path));
@@ -325,8 +368,9 @@ PetscErrorCode CheckpointWrite(const char path[], const Checkpoint *checkpoint)
     PetscCall(PetscViewerBinaryWrite(viewer, header.label, LABEL_LENGTH, PETSC_CHAR));
     PetscCall(PetscViewerBinaryWrite(viewer, header.number, MOST_NUMBERS, PETSC_DOUBLE));
     for (PetscInt i = 0; i < checkpoint->nvectors; i++) PetscCall(Exchange(checkpoint->vector[i], PETSC_TRUE, viewer));
+    if (checkpoint->data) PetscCall(Exchange(checkpoint->data, PETSC_TRUE, viewer));
     PetscCall(PetscViewerDestroy(&viewer));
-    PetscCall(Read(partial, checkpoint->vector[0], checkpoint->label, PETSC_FALSE, &check, why, sizeof(why)));
+    PetscCall(Read(partial, checkpoint->vector[0], checkpoint->data, checkpoint->label, PETSC_FALSE, &check, why, sizeof(why)));
     if (why[0] && rank == 0) unlink(partial);
     PetscCheck(!why[0], comm, PETSC_ERR_FILE_WRITE,
                "The checkpoint '%s' does not read back as it was written, so an earlier one was kept: check the disk, and the VecView() of the solution's type",
@@ -345,5 +389,6 @@ PetscErrorCode CheckpointFree(Checkpoint *checkpoint)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < checkpoint->nvectors; i++) PetscCall(VecDestroy(&checkpoint->vector[i]));
   checkpoint->nvectors = 0;
+  PetscCall(VecDestroy(&checkpoint->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,6 +51,7 @@ static PetscErrorCode TSDestroy_IMEXLMM(TS ts)
   PetscCall(MatNullSpaceDestroy(&lmm->chooser.request.nullspace));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&lmm->chooser.request.sample[i]));
   PetscCall(PetscFree(lmm->chooser.request.diagram));
+  PetscCall(VecDestroy(&lmm->checkpoints.data));
   PetscCall(PetscFree(lmm->checkpoints.file));
   PetscCall(PetscFree(lmm->checkpoints.resume));
   PetscCall(PetscFree(ts->data));

@@ -240,6 +240,45 @@ PetscErrorCode TSIMEXLMMSetCheckpointLabel(TS ts, const char label[])
 }
 
 /*@C
+  TSIMEXLMMSetCheckpointData - Names a vector of the application's own, such as running averages, that is saved and loaded with a checkpoint
+
+  Collective
+
+  Input Parameters:
++ ts   - the integrator
+- data - a vector of any length on the communicator of the integrator, or `NULL` for none
+
+  Level: intermediate
+
+  Notes:
+  Update it in a `TSSetPostStep()` function. A monitor is called again at the step that a run resumes from.
+
+  A checkpoint without such data leaves the vector as it is. One with data of another length is refused.
+
+.seealso: `TSIMEXLMMSetCheckpoint()`, `TSIMEXLMMLoadCheckpoint()`
+@*/
+PetscErrorCode TSIMEXLMMSetCheckpointData(TS ts, Vec data)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
+  if (data) {
+    PetscMPIInt same;
+
+    PetscValidHeaderSpecific(data, VEC_CLASSID, 2);
+    PetscCallMPI(MPI_Comm_compare(PetscObjectComm((PetscObject)ts), PetscObjectComm((PetscObject)data), &same));
+    PetscCheck(same == MPI_IDENT || same == MPI_CONGRUENT, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_NOTSAMECOMM,
+               "The data of a checkpoint live on other ranks than the integrator: create the vector on its communicator");
+  }
+  PetscCall(PetscObjectReference((PetscObject)data));
+  PetscCall(VecDestroy(&lmm->checkpoints.data));
+  lmm->checkpoints.data = data;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
   TSIMEXLMMSetSample - Gives a small pair that the unconditional analysis takes in place of the split
 
   Collective

@@ -52,6 +52,7 @@ typedef struct {
 
 typedef struct {
   char       *file, *resume, label[LABEL_LENGTH];
+  Vec         data; /* the application's own, or NULL */
   PetscInt    interval, savedstep;
   PetscBool   loaded;      /* and has yet to be stepped from */
   PetscBool   resumed;     /* the file of the option has been stepped from */

@@ -157,6 +157,46 @@ static void Damage(const char from[], const char to[], long length, long place, 
   if (out) fclose(out);
 }
 
+static PetscErrorCode TheApplicationsDataAreKept(void)
+{
+  char  path[PETSC_MAX_PATH_LEN];
+  Model m;
+  Vec   data, other;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("data", path));
+  PetscCall(SetOptions("-ts_imexlmm_bounds 3,8"));
+  PetscCall(Create(6, &m));
+  PetscCall(ModelSolve(&m, 0.01, 0.05));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 11, &data));
+  PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 12, &other));
+  for (int saved = 0; saved < 2; saved++) {
+    PetscCall(SetSine(data, 0.3));
+    PetscCall(TSIMEXLMMSetCheckpointData(m.ts, saved ? data : NULL));
+    PetscCall(TSIMEXLMMSaveCheckpoint(m.ts, path));
+    PetscCall(VecSet(data, 5));
+    PetscCall(TSIMEXLMMSetCheckpointData(m.ts, data));
+    PetscCall(TSIMEXLMMLoadCheckpoint(m.ts, path));
+    EXPECT_NEAR(Entry(data, 10), saved ? sin(11 * 0.3) : 5, 1e-15);
+  }
+  PetscCall(TSIMEXLMMSetCheckpointData(m.ts, other));
+  EXPECT_ERROR(TSIMEXLMMLoadCheckpoint(m.ts, path), "have 11 entries");
+  PetscCall(TSIMEXLMMSetCheckpointData(m.ts, NULL));
+  PetscCall(TSIMEXLMMLoadCheckpoint(m.ts, path));
+  if (Rank() == 0) {
+    FILE *file = fopen(path, "r+");
+
+    EXPECT(file && !fseek(file, -8, SEEK_END) && fputc(1, file) == 1 && !fclose(file), "%s cannot be changed", path);
+  }
+  PetscCall(TSIMEXLMMSetCheckpointData(m.ts, data));
+  EXPECT_ERROR(TSIMEXLMMLoadCheckpoint(m.ts, path), "checksum of the application's data");
+  PetscCall(VecDestroy(&data));
+  PetscCall(VecDestroy(&other));
+  PetscCall(ModelDestroy(&m));
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AnyDamageIsRefused(void)
 {
   char        path[PETSC_MAX_PATH_LEN], damaged[PETSC_MAX_PATH_LEN];
@@ -397,6 +437,7 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(AnyDamageIsRefused),
-          TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(EveryKindOfVectorResumes), TEST(ASaveThatDoesNotReadBackReplacesNothing),
-          TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed), TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))
+RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(TheApplicationsDataAreKept),
+          TEST(AnyDamageIsRefused), TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(EveryKindOfVectorResumes),
+          TEST(ASaveThatDoesNotReadBackReplacesNothing), TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed),
+          TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))
