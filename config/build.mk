@@ -4,7 +4,7 @@ VERSION   := $(shell sed -n 's/^.define IMEXLMM_VERSION_[A-Z]* *//p' include/ime
 SONAME    := libimexlmm.so.$(firstword $(subst ., ,$(VERSION)))
 LIBRARY   := $(BUILD)/lib/libimexlmm.so
 TOOL      := $(BUILD)/bin/imexlmm-analyze
-EXAMPLES  := $(BUILD)/bin/first $(if $(filter yes,$(HAVE_FFTW)),$(addprefix $(BUILD)/bin/,porous vardiff channel))
+EXAMPLES  := $(BUILD)/bin/first $(if $(filter yes,$(HAVE_FFTW)),$(addprefix $(BUILD)/bin/,porous vardiff channel channel-ns))
 
 # No -march: the hot loops carry their own versions for wider CPUs.
 CFLAGS    ?= -O3 -g
@@ -38,6 +38,7 @@ $(TOOL): $(call objects,src/analyze/*.c)
 $(BUILD)/bin/first: $(BUILD)/obj/examples/first.o
 $(BUILD)/bin/vardiff: $(BUILD)/obj/examples/vardiff.o $(COMMON_OBJECTS)
 $(BUILD)/bin/porous: $(BUILD)/obj/examples/porous/main.o $(POROUS_OBJECTS)
+$(BUILD)/bin/channel-ns: $(call objects,examples/channel-ns/*.c) $(COMMON_OBJECTS)
 $(BUILD)/bin/channel: $(call objects,examples/channel/*.c) $(COMMON_OBJECTS)
 
 $(TOOL) $(EXAMPLES): $(LIBRARY)
@@ -46,7 +47,7 @@ $(TOOL) $(EXAMPLES): $(LIBRARY)
 	@$(LINK) $(if $(filter $(COMMON_OBJECTS),$^),$(FFTW_LIBS) $(LAPACK_LIBS)) $(USE_LIBRARY)
 
 ifneq ($(HAVE_FFTW),yes)
-$(addprefix $(BUILD)/bin/,porous vardiff channel): | no-fftw
+$(addprefix $(BUILD)/bin/,porous vardiff channel channel-ns): | no-fftw
 .PHONY: no-fftw
 no-fftw:
 	$(error The examples need FFTW-MPI (set FFTW_DIR) and a PETSc with real double scalars)

@@ -1,0 +1,21 @@
+/* The initial flows. */
+#ifndef CASES_H
+#define CASES_H
+
+#include "flow.h"
+
+#define WAVE_AMPLITUDE 1e-6 /* its square is as far below the error of a growth rate as rounding over it is */
+
+/* wave.c */
+PetscErrorCode WaveSetState(Flow *, ptrdiff_t, Vec);
+PetscErrorCode WaveGetSize(const Flow *, ptrdiff_t, Vec, PetscReal *);
+
+/* turbulent.c */
+PetscErrorCode TurbulentSetState(Flow *, PetscInt, Vec);
+
+/* manufactured.c */
+void           ManufacturedForce(const Flow *, double, double, double *[3]);
+PetscErrorCode ManufacturedSetState(void *, PetscReal, Vec);
+PetscErrorCode ManufacturedGetErrors(const Flow *, PetscReal, Vec, PetscReal *, PetscReal *);
+
+#endif

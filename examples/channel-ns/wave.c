@@ -1,0 +1,117 @@
+/* Poiseuille flow with its least stable Orr-Sommerfeld wave. */
+#include "cases.h"
+#include <petscblaslapack.h>
+
+#define FAST_DAMPING 10 /* moves the modes that have a divergence out of the way */
+
+/* Leaves 1 - y^2 times this in the fields, and nothing else */
+static void PlacePoiseuille(Flow *f, double speed)
+{
+  for (int d = X; d <= Z; d++) memset(f->field[d], 0, f->waves.room * sizeof(double));
+  for (ptrdiff_t j = 0; FlowHasMean(f) && j < f->basis.n; j++) f->field[X][j * FlowColumns(f)] = speed * (1 - PetscSqr(f->basis.y[j]));
+}
+
+/* The Jacobian of a 2D flow with one wave, on u and v of that wave. The real part comes first. */
+static PetscErrorCode FillMatrix(Flow *plane, Vec U, double matrix[])
+{
+  const Split        split  = FlowSplit(plane);
+  const ptrdiff_t    height = FlowHeight(plane), half = 2 * height / 3;
+  const PetscScalar *u;
+  double            *x, *y;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(U, &u));
+  split.linearize(plane, u);
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(PetscCalloc2(4 * height, &x, 4 * height, &y));
+  for (ptrdiff_t i = 0; i < 2 * half; i++) {
+    double *entry = x + (2 + i / half) * height + i % half;
+
+    *entry = 1;
+    split.jacobian(plane, x, y);
+    *entry = 0;
+    for (ptrdiff_t j = 0; j < 2 * half; j++) matrix[2 * half * i + j] = y[(2 + j / half) * height + j % half];
+  }
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a wave of this length on Poiseuille flow of this speed along it. The matrix is the real form of a complex one, so either
+   part of an eigenvector is the complex eigenvector, at some phase. */
+static PetscErrorCode FindMode(const Flow *f, double length, double speed, double mode[])
+{
+  PetscBLASInt n = 4 * f->basis.velocity.count, room = 64 * n, one = 1, info;
+  Flow         plane = {.nu = f->nu, .length = {length, 2, 1}, .damping = FAST_DAMPING, .unit = 1};
+  double      *matrix, *vectors, *re, *im, *work;
+  ptrdiff_t    best = 0;
+  Vec          U;
+
+  PetscFunctionBeginUser;
+  PetscCall(FlowCreate(PETSC_COMM_SELF, (PetscInt[]){4, f->basis.n, 1}, &plane, &U));
+  PlacePoiseuille(&plane, speed);
+  PetscCall(FlowSetFromPoints(&plane, U));
+  PetscCall(PetscMalloc5((size_t)n * n, &matrix, (size_t)n * n, &vectors, n, &re, n, &im, room, &work));
+  PetscCall(FillMatrix(&plane, U, matrix));
+  LAPACKgeev_("N", "V", &n, matrix, &n, re, im, NULL, &one, vectors, &n, work, &room, &info);
+  PetscCheck(!info, PETSC_COMM_SELF, PETSC_ERR_LIB, "LAPACK found no eigenvalues for the wave: try another -ny");
+  for (ptrdiff_t i = 1; i < n; i++)
+    if (re[i] > re[best]) best = i;
+  PetscCall(PetscArraycpy(mode, vectors + best * n, n));
+  PetscCall(PetscFree5(matrix, vectors, re, im, work));
+  PetscCall(VecDestroy(&U));
+  PetscCall(FlowDestroy(&plane));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The r.m.s. of v in the wave with this number. Its equation is closed, whatever the wave's vorticity about y does. */
+PetscErrorCode WaveGetSize(const Flow *f, ptrdiff_t wave, Vec U, PetscReal *size)
+{
+  const ptrdiff_t    m = f->basis.velocity.count, own = wave - f->waves.wave0;
+  const PetscScalar *u;
+
+  PetscFunctionBeginUser;
+  *size = 0;
+  PetscCall(VecGetArrayRead(U, &u));
+  for (ptrdiff_t i = 0; own >= 0 && own < f->waves.waves && i < 2 * m; i++)
+    *size += PetscSqr(u[(2 * own + i / m) * FlowHeight(f) + Y * m + i % m] / f->scale[1]);
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, 1, MPI_DOUBLE, MPI_SUM, f->grid.comm));
+  *size = sqrt(*size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An oblique wave starts with no velocity along its crests. The phase makes the largest amplitude of v real. */
+PetscErrorCode WaveSetState(Flow *f, ptrdiff_t wave, Vec U)
+{
+  const ptrdiff_t m = f->basis.velocity.count, own = wave - f->waves.wave0;
+  const double    xi      = sqrt(f->k[Y][wave]);
+  PetscComplex    largest = 0;
+  PetscScalar    *u;
+  double         *mode, size = 0;
+
+  PetscFunctionBeginUser;
+  PlacePoiseuille(f, 1);
+  PetscCall(FlowSetFromPoints(f, U));
+  PetscCall(VecGetArray(U, &u));
+  if (own >= 0 && own < f->waves.waves) {
+    PetscCall(PetscMalloc1(4 * m, &mode));
+    PetscCall(FindMode(f, 2 * PETSC_PI / xi, f->k[X][wave] / xi, mode));
+    for (ptrdiff_t j = 0; j < m; j++) {
+      const PetscComplex v = PetscCMPLX(mode[m + j], mode[3 * m + j]);
+
+      size = hypot(size, PetscAbsComplex(v));
+      if (PetscAbsComplex(v) > PetscAbsComplex(largest)) largest = v;
+    }
+    for (ptrdiff_t j = 0; j < 3 * m; j++) {
+      const ptrdiff_t    d = j / m, from = j % (2 * m);
+      const PetscComplex amplitude = PetscCMPLX(mode[from], mode[2 * m + from]) * (PetscAbsComplex(largest) / largest) * (d == Y ? 1 : f->k[d][wave] / xi) *
+                                     (f->scale[1] * WAVE_AMPLITUDE / size);
+
+      u[2 * own * FlowHeight(f) + j]       = PetscRealPartComplex(amplitude);
+      u[(2 * own + 1) * FlowHeight(f) + j] = PetscImaginaryPartComplex(amplitude);
+    }
+    PetscCall(PetscFree(mode));
+  }
+  PetscCall(VecRestoreArray(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
