@@ -11,7 +11,7 @@ export PYTHON TEST_NAMES
 check bench reproduce: export PYTHONPATH := $(CURDIR)/tests$(if $(PYTHONPATH),:$(PYTHONPATH))
 export PYTHONDONTWRITEBYTECODE = 1
 
-.PHONY: check check-library tests benchmarks lint format matplotlib bench reproduce
+.PHONY: check check-library tests benchmarks lint format matplotlib blas bench reproduce
 
 $(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/harness/*.c) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -58,8 +58,13 @@ lint:
 matplotlib:
 	@$(PYTHON) -c "import matplotlib" 2>/dev/null || config/packages.sh python3-matplotlib
 
-bench: benchmarks matplotlib
+# Debian's PETSc comes with the reference BLAS, which makes channel-ns several times slower
+blas: all
+	@if ldd $(BUILD)/bin/channel-ns | awk '/libblas/ {print $$3}' | xargs -r readlink -f | grep -q '^/usr/lib/.*/blas/'; then \
+	  config/packages.sh libopenblas0-serial || true; fi
+
+bench: benchmarks matplotlib blas
 	$(PYTHON) tests/report/bench.py $(PARTS)
 
-reproduce: all $(BUILD)/tests/spectrum/channelrange matplotlib
+reproduce: all $(BUILD)/tests/spectrum/channelrange matplotlib blas
 	$(PYTHON) tests/report/reproduce.py $(PARTS)

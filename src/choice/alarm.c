@@ -83,10 +83,12 @@ static PetscErrorCode Distrust(Chooser *chooser, const Moment *moment)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the new parameters are the more cautious ones. Otherwise the old ones were not to blame, even if they are replaced. */
-static PetscBool IsSafer(const IMEXLMMParameters *before, const IMEXLMMParameters *after)
+/* Whether the new choice is the more cautious one. Otherwise the old one was not to blame, even if it is replaced. */
+static PetscBool IsSafer(const Choice *before, const Choice *after)
 {
-  return (PetscBool)(after->delta < (1 - SAME_PARAMETER) * before->delta || after->sigma > (1 + SAME_PARAMETER) * before->sigma);
+  return (PetscBool)(after->parameters.delta < (1 - SAME_PARAMETER) * before->parameters.delta ||
+                     after->parameters.sigma > (1 + SAME_PARAMETER) * before->parameters.sigma ||
+                     (after->capped && (!before->capped || after->covered < (1 - SAME_PARAMETER) * before->covered)));
 }
 
 /* Counts a guarantee that has had to be replaced */
@@ -151,15 +153,15 @@ PetscErrorCode AlarmProbe(Chooser *chooser, const Moment *moment, PetscBool *mov
 /* *mended tells whether they were. The treatment of the split may have changed then. */
 PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *mended)
 {
-  Choice                 *now     = &chooser->now;
-  const IMEXLMMParameters before  = now->parameters;
-  PetscBool               suspect = PETSC_TRUE;
+  Choice      *now     = &chooser->now;
+  const Choice before  = *now;
+  PetscBool    suspect = PETSC_TRUE;
 
   PetscFunctionBegin;
   now->alarm = *mended = PETSC_FALSE;
   if (!SplitGetTraits(chooser->split).hasexplicit) PetscFunctionReturn(PETSC_SUCCESS);
   if (ChoiceUsesCallback(chooser)) PetscCall(AskBounds(chooser, moment));
-  *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
+  *mended = (PetscBool)(IsSafer(&before, now) || !SplitGetTraits(chooser->split).hasexplicit);
   if (!*mended) {
     if (now->dmax > 0) PetscCall(RangeIsContradicted(chooser, moment, &suspect));
     else if (now->guarantee == TSIMEXLMM_GUARANTEE_UNCONDITIONAL || now->guarantee == TSIMEXLMM_GUARANTEE_NECESSARY)
@@ -168,7 +170,7 @@ PetscErrorCode AlarmAnswer(Chooser *chooser, const Moment *moment, PetscBool *me
     else if (suspect && chooser->request.sample[0]) now->distrust = PETSC_TRUE;
     if (suspect) PetscCall(ChoiceMake(chooser, moment));
     if (suspect) PetscCall(RetuneFromBounds(chooser, moment));
-    *mended = (PetscBool)(IsSafer(&before, &now->parameters) || !SplitGetTraits(chooser->split).hasexplicit);
+    *mended = (PetscBool)(IsSafer(&before, now) || !SplitGetTraits(chooser->split).hasexplicit);
   }
   if (SplitGetTraits(chooser->split).hasexplicit) now->established = moment->time;
   if (!*mended) PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,6 +20,7 @@ typedef struct {
   IMEXLMMParameters  parameters;
   TSIMEXLMMGuarantee guarantee;
   PetscReal          p, covered;     /* the W_p behind the choice, and the longest step for which it holds */
+  PetscBool          capped;         /* a longer one would be unstable, so no substep is */
   PetscReal          dmin, dmax;     /* the latest real range of -W, or 0 */
   PetscReal          newmin, newmax; /* a newer one that has yet to be looked at, or 0 */
   PetscReal          dominance;      /* of the error of extrapolating the explicit term over that of BDF, averaged */
@@ -50,7 +51,8 @@ typedef struct {
   PetscReal time, step;
   Vec       state;
   PetscBool controlled;
-  PetscBool start; /* otherwise the history carries on */
+  PetscBool start;   /* otherwise the history carries on */
+  Vec       suspect; /* holds the modes that may be growing, which a sketch from noise alone can miss; or NULL */
 } Moment;
 
 /* What a substep adds to its reduction, as maxima on this rank */
@@ -86,6 +88,6 @@ PETSC_INTERN PetscErrorCode RetuneTakeBounds(Chooser *, PetscReal, const SplitRe
 PETSC_INTERN PetscErrorCode RetuneMeasure(const Chooser *, const Pace *, const History *, ChoiceReport *);
 PETSC_INTERN void           RetuneObserve(Chooser *, const History *, PetscReal, const ChoiceReport *);
 PETSC_INTERN PetscErrorCode RetuneFromBounds(Chooser *, const Moment *);
-PETSC_INTERN PetscBool      RetuneIsDue(const Chooser *, PetscInt, PetscBool, PetscReal);
+PETSC_INTERN PetscBool      RetuneIsDue(const Chooser *, PetscInt, PetscBool, const Moment *);
 
 #endif

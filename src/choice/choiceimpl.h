@@ -15,7 +15,14 @@ typedef struct {
   PetscReal          p, dmin, dmax, covered;
   char               note[256];
   PetscReal          excess; /* of sigma over the lowest rate, less 1, where a sketch has seen that */
+  PetscBool          capped; /* `covered` is as far as the steps may go */
 } Candidate;
+
+typedef enum {
+  SKETCH_STIFF,
+  SKETCH_MILD,
+  SKETCH_OSCILLATING /* the imaginary parts alone leave no parameters, as in advection beyond its CFL limit */
+} SketchFinding;
 
 /* A linearization on its way to the analysis */
 typedef struct {
@@ -31,7 +38,7 @@ typedef struct {
 
 static inline Candidate CandidateNothing(const ChoiceRequest *request)
 {
-  return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, "", 0};
+  return (Candidate){TSIMEXLMM_GUARANTEE_NONE, {request->delta, request->sigma, 1, 0, 1}, request->p, 0, 0, PETSC_MAX_REAL, "", 0, PETSC_FALSE};
 }
 
 /* a(-1)/c(-1) of SBDF: with this shift, in units of 1/step, one bound is exact for real, decaying modes */
@@ -64,7 +71,7 @@ PETSC_INTERN void           WholeFollow(Chooser *);
 
 /* sketch.c */
 PETSC_INTERN PetscErrorCode SketchBound(Pencil *, PetscReal, PetscReal, PetscInt, IMEXLMMModeBound *, PetscBool *);
-PETSC_INTERN PetscErrorCode SketchChoose(Pencil *, Candidate *, PetscBool *);
+PETSC_INTERN PetscErrorCode SketchChoose(Pencil *, Candidate *, SketchFinding *);
 
 /* estimate.c */
 PETSC_INTERN PetscErrorCode EstimateUnconditional(Pencil *, Candidate *);

@@ -34,7 +34,8 @@ PaceScheme ChoiceGetScheme(const Chooser *chooser)
                       gain,
                       PetscMax(excess, SplitGetTraits(chooser->split).hasexplicit ? now->excess : 0),
                       (PetscBool)(chooser->orderfree && !SplitGetTraits(chooser->split).hasexplicit),
-                      watched};
+                      watched,
+                      now->capped ? now->covered : 0};
 }
 
 /* Shows the sets of the unconditional theory, also if the parameters were not chosen from them */
@@ -88,7 +89,8 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
   const ChoiceRequest *request = &chooser->request;
   Candidate            rough   = *choice;
   PetscInt             N;
-  PetscBool            sketch, mild = PETSC_FALSE, whole, small;
+  SketchFinding        finding = SKETCH_STIFF;
+  PetscBool            sketch, whole, small;
 
   PetscFunctionBegin;
   PetscCall(LinearizationCanApproach(&pencil->lin, &sketch));
@@ -96,10 +98,11 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
   PetscCall(VecGetSize(pencil->lin.state, &N));
   small = (PetscBool)(N <= SMALL_PROBLEM && pencil->moment->start);
   if (sketch && ChoiceIsFree(chooser) && request->p == IMEXLMM_BEST_P && !request->diagram && request->maxsweeps == 1) {
-    PetscCall(SketchChoose(pencil, &rough, &mild));
-    sketch = (PetscBool)((whole && !pencil->lin.direct) || rough.guarantee != TSIMEXLMM_GUARANTEE_NONE); /* Krylov iterations would waste a direct solver */
+    PetscCall(SketchChoose(pencil, &rough, &finding));
+    /* Krylov iterations would waste a direct solver, so beside one the full analysis is tried first, if it has a chance */
+    sketch = (PetscBool)((whole && (!pencil->lin.direct || finding == SKETCH_OSCILLATING)) || rough.guarantee != TSIMEXLMM_GUARANTEE_NONE);
   } else sketch = PETSC_FALSE;
-  if (mild || (sketch && !small)) *choice = rough;
+  if (finding == SKETCH_MILD || (sketch && !small)) *choice = rough;
   else {
     PetscCall(EstimateUnconditional(pencil, choice));
     if (sketch) PetscCall(EstimateWeigh(&rough, choice));
@@ -178,6 +181,7 @@ PetscErrorCode ChoiceMake(Chooser *chooser, const Moment *moment)
   if (request->order <= 2) now->excess = PetscMax(choice.excess, 0); /* at higher orders delta tells as much */
   now->p           = choice.p;
   now->covered     = choice.covered;
+  now->capped      = choice.capped;
   now->established = moment->time;
   chooser->chosen  = PETSC_TRUE;
   chooser->count++;

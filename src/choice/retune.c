@@ -5,6 +5,7 @@
 #define LOOK_AHEAD     2    /* a widening range is extrapolated over this many intervals between choices */
 #define LARGEST_TREND  2
 #define MEASURE_EVERY  4
+#define CAP_LIFE       300  /* substeps, after which a cap on them is looked at again; that costs about 15 */
 #define STEP_SLACK     1.02 /* TS_EXACTFINALTIME_MATCHSTEP lengthens a last step by up to 1% */
 
 /* Whether the bounds function is to be called within the step of this number */
@@ -91,12 +92,13 @@ PetscErrorCode RetuneFromBounds(Chooser *chooser, const Moment *moment)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At the beginning of a step k with this number: whether a setting has changed, the step has outgrown its analysis, or it is time */
-PetscBool RetuneIsDue(const Chooser *chooser, PetscInt step, PetscBool rolledback, PetscReal k)
+/* At the beginning of the step with this number: whether a setting has changed, the step has outgrown its analysis, or it is time */
+PetscBool RetuneIsDue(const Chooser *chooser, PetscInt step, PetscBool rolledback, const Moment *moment)
 {
+  const Choice   *now = &chooser->now;
   const PetscBool estimated =
-    (PetscBool)(SplitGetTraits(chooser->split).hasexplicit && !ChoiceUsesCallback(chooser) && chooser->now.guarantee != TSIMEXLMM_GUARANTEE_UNCHECKED);
+    (PetscBool)(SplitGetTraits(chooser->split).hasexplicit && !ChoiceUsesCallback(chooser) && now->guarantee != TSIMEXLMM_GUARANTEE_UNCHECKED);
+  const PetscBool outgrown = (PetscBool)(now->capped ? moment->time > now->established + CAP_LIFE * now->covered : moment->step / STEP_SLACK > now->covered);
 
-  return (PetscBool)(!chooser->chosen || k / STEP_SLACK > chooser->now.covered ||
-                     (estimated && chooser->request.retune && step % chooser->request.retune == 0 && !rolledback));
+  return (PetscBool)(!chooser->chosen || outgrown || (estimated && chooser->request.retune && step % chooser->request.retune == 0 && !rolledback));
 }

@@ -2,14 +2,17 @@
    the spectrum's hull, so the boxes are widened, and the answer is an estimate that the watch on the corrections has to back. */
 #include "choiceimpl.h"
 
-#define FIRST_STEPS  4    /* enough for the size of the largest eigenvalue */
-#define SECOND_STEPS 6    /* and for both ends of a range, if they are within a factor of 10 or so */
-#define MILD_MARGIN  1.3  /* on the first box */
-#define END_MARGIN   0.06 /* of its width, at each end of the second */
-#define TREND        0.15 /* more on the stiff side, for each guarantee that has been withdrawn */
-#define SLOW_SHIFT   0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
-#define HEADROOM     3    /* under error control, a stiff G is analysed for steps this many times longer. More saves sketches, and lowers delta. */
-#define MOST_COVERED 1024 /* steps up to this many times longer are vouched for, if G is that mild */
+#define FIRST_STEPS    4    /* enough for the size of the largest eigenvalue */
+#define SECOND_STEPS   6    /* and for both ends of a range, if they are within a factor of 10 or so */
+#define MILD_MARGIN    1.3  /* on the first box */
+#define END_MARGIN     0.06 /* of its width, at each end of the second */
+#define TREND          0.15 /* more on the stiff side, for each guarantee that has been withdrawn */
+#define SLOW_SHIFT     0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
+#define HEADROOM       3    /* under error control, a stiff G is analysed for steps this many times longer. More saves sketches, and lowers delta. */
+#define FINER          1.1  /* the longest mild step is found to this factor */
+#define SHORTEST_SHARE 0.25 /* of the step. Beside a direct solver, so many substeps still cost less than Krylov iterations. */
+#define SUSPICION      3    /* the weight of a suspect vector over that of the noise. More finds its modes sooner, and the others later. */
+#define MOST_COVERED   1024 /* steps up to this many times longer are vouched for, if G is that mild */
 
 typedef struct {
   Pencil   *pencil;
@@ -51,6 +54,22 @@ static PetscErrorCode MatMult_Sketch(Mat T, Vec X, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetStart(Pencil *pencil)
+{
+  Vec       suspect = pencil->moment->suspect;
+  PetscReal noise, size = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VectorSetNoise(pencil->x, 0));
+  if (suspect) PetscCall(VecNorm(suspect, NORM_2, &size));
+  if (size > 0 && size < PETSC_INFINITY) {
+    PetscCall(VecNorm(pencil->x, NORM_2, &noise));
+    PetscCall(VecAXPY(pencil->x, SUSPICION * noise / size, suspect));
+  }
+  if (pencil->lin.mask) PetscCall(VecPointwiseMult(pencil->x, pencil->lin.mask, pencil->x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The box of the Ritz values, and of 0. The shift is in units of 1/step. */
 PetscErrorCode SketchBound(Pencil *pencil, PetscReal shift, PetscReal center, PetscInt steps, IMEXLMMModeBound *bound, PetscBool *ok)
 {
@@ -72,8 +91,7 @@ PetscErrorCode SketchBound(Pencil *pencil, PetscReal shift, PetscReal center, Pe
   PetscCall(KSPSetOperators(ksp, T, T));
   PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, steps));
   PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));
-  PetscCall(VectorSetNoise(pencil->x, 0));
-  if (pencil->lin.mask) PetscCall(VecPointwiseMult(pencil->x, pencil->lin.mask, pencil->x));
+  PetscCall(SetStart(pencil));
   PetscCall(KSPSolve(ksp, pencil->x, pencil->w));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   *ok = (PetscBool)(sketch.solved && (reason > 0 || reason == KSP_DIVERGED_ITS));
@@ -104,8 +122,7 @@ static PetscBool IsMild(PetscInt order, IMEXLMMModeBound bound, PetscReal factor
   return IMEXLMMStepIsStable(order, 1, 1, 1, &wider, STEP_GROWTH);
 }
 
-/* For a request that leaves both parameters free. Unless G is `mild`, the candidate is a rough one or none. */
-PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
+static PetscErrorCode ChooseAtStep(Pencil *pencil, Candidate *choice, SketchFinding *finding)
 {
   const ChoiceRequest *request = &pencil->chooser->request;
   const PetscReal      trend   = TREND * (PetscReal)PetscMin(pencil->chooser->now.withdrawn, 2);
@@ -115,12 +132,13 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
   PetscBool            ok;
 
   PetscFunctionBegin;
-  *mild = PETSC_FALSE;
+  *finding = SKETCH_STIFF;
   PetscCall(SketchBound(pencil, SharpShift(request->order), 1, FIRST_STEPS, &bounds[0], &ok));
   if (!ok) PetscFunctionReturn(PETSC_SUCCESS);
-  *mild = IsMild(request->order, bounds[0], 1);
-  if (*mild) {
+  if (IsMild(request->order, bounds[0], 1)) {
+    *finding = SKETCH_MILD;
     while (factor < MOST_COVERED && IsMild(request->order, bounds[0], 2 * factor)) factor *= 2;
+    while (factor < MOST_COVERED && IsMild(request->order, bounds[0], FINER * factor)) factor *= FINER;
     choice->parameters.delta = choice->parameters.sigma = 1;
     choice->guarantee                                   = TSIMEXLMM_GUARANTEE_STEP;
     choice->covered                                     = factor * pencil->moment->step;
@@ -147,6 +165,38 @@ PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, PetscBool *mild)
   if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, SKETCHED_DELTA, &choice->parameters.delta, &choice->parameters.sigma)) {
     choice->guarantee = TSIMEXLMM_GUARANTEE_STEP;
     choice->excess    = choice->parameters.sigma / PetscMax(lowest, SKETCHED_DELTA * SKETCHED_DELTA * center) - 1;
+  } else if (pencil->lin.direct) {
+    PetscReal delta = PETSC_DECIDE, sigma = PETSC_DECIDE;
+
+    bounds[0].im = bounds[1].im = 0;
+    if (IMEXLMMChooseForStep(request->order, request->gap, 2, bounds, STEP_GROWTH, SKETCHED_DELTA, &delta, &sigma)) *finding = SKETCH_OSCILLATING;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a request that leaves both parameters free. Unless G is mild, the candidate is a rough one or none. Against oscillations a
+   direct solver is a poor preconditioner: the iterations would grow in proportion to the step, so shorter steps are the better way.
+   A cap that a fixed step has shown to be needed only falls, as the modes that called for it have died out since. */
+PetscErrorCode SketchChoose(Pencil *pencil, Candidate *choice, SketchFinding *finding)
+{
+  const Moment   *asked   = pencil->moment;
+  const Choice   *now     = &pencil->chooser->now;
+  const PetscBool earned  = (PetscBool)(now->capped && now->withdrawn && !asked->controlled);
+  Moment          shorter = *asked;
+  Pencil          trial   = *pencil;
+  SketchFinding   there;
+
+  PetscFunctionBegin;
+  trial.moment = &shorter;
+  if (earned) shorter.step = PetscMin(asked->step, now->covered);
+  PetscCall(ChooseAtStep(&trial, choice, finding));
+  for (there = *finding; there == SKETCH_OSCILLATING && shorter.step > SHORTEST_SHARE * asked->step;) {
+    shorter.step /= 2;
+    PetscCall(ChooseAtStep(&trial, choice, &there));
+  }
+  choice->capped = (PetscBool)((earned || shorter.step < asked->step) && choice->guarantee != TSIMEXLMM_GUARANTEE_NONE);
+  if (earned) choice->covered = PetscMin(choice->covered, now->covered);
+  if (choice->capped)
+    PetscCall(PetscStrncpy(choice->note, "G oscillates too fast for longer steps, so those are shortened or cut into substeps", sizeof(choice->note)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

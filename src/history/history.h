@@ -65,6 +65,12 @@ static inline Vec HistorySolution(const History *history)
   return history->stepped ? history->u : history->uprev;
 }
 
+/* The highest derivative, in which the fastest modes stand out */
+static inline Vec HistoryFastest(const History *history)
+{
+  return history->p.Z[history->p.order];
+}
+
 /* history.c */
 PETSC_INTERN PetscErrorCode HistoryAllocate(History *, Vec, PetscInt);
 PETSC_INTERN PetscErrorCode HistoryFree(History *);

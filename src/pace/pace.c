@@ -97,6 +97,7 @@ void PaceAdopt(Pace *pace, PaceScheme scheme)
 
   pace->scheme = scheme;
   Scale(pace, PetscMin(1, PaceDelta(pace, pace->order) / old));
+  if (scheme.longest > 0 && pace->nominal[0] > scheme.longest) Scale(pace, scheme.longest / pace->nominal[0]);
 }
 
 /* Shortening the memory at once is harmless */
@@ -146,6 +147,7 @@ PetscReal PaceNext(Pace *pace, PetscReal k, PetscReal left, PetscBool controlled
 
   if (controlled) wanted = left <= (1 + LANDING) * pace->proposal ? PetscMax(left, pace->proposal) : pace->proposal;
   else if (pace->watch.cap > 0) wanted = PetscMin(wanted, pace->watch.cap);
+  if (pace->scheme.longest > 0 && wanted > pace->scheme.longest) wanted = k / PetscCeilReal((1 - ROUNDING) * k / pace->scheme.longest);
   if (!controlled && pace->watch.ceiling && pace->order >= pace->watch.ceiling) pace->change = pace->watch.ceiling - pace->order;
   else if (!controlled && pace->substeps && pace->order < pace->scheme.order)
     pace->change = PaceLongest(pace, pace->order, controlled) > PetscMin(LongestAtOrder(pace, pace->order), wanted) ? 1 : 0;

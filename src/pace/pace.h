@@ -15,6 +15,7 @@ typedef struct {
   PetscReal excess;  /* by how much sigma may exceed the rate of a mode, less 1 */
   PetscBool free;    /* the order was not given, and no lower one has a cost in delta, so it changes readily */
   PetscBool watched; /* a fixed step may be cut into substeps, and its order lowered */
+  PetscReal longest; /* stable substep, or 0 */
 } PaceScheme;
 
 /* What the corrections have been. An instability shows in them long before it shows in the solution. */

@@ -64,7 +64,8 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
 {
   TS_IMEXLMM         *lmm     = (TS_IMEXLMM *)ts->data;
   TSAdapt             adapt   = ts->adapt;
-  const ControlLimits limits  = {adapt->safety, adapt->dt_max, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
+  const PetscReal     longest = lmm->pace.scheme.longest > 0 ? PetscMin(adapt->dt_max, lmm->pace.scheme.longest) : adapt->dt_max;
+  const ControlLimits limits  = {adapt->safety, longest, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
   ControlStep         seen    = {.k = step->k, .lag = step->lag, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
   PetscReal           omitted = 0;
   PetscBool           changed = PETSC_FALSE;

@@ -37,6 +37,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
+  EXCHANGE(s->choice.capped, PetscBool);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */

@@ -9,7 +9,12 @@ PetscErrorCode OversightPrepare(TS ts, Step *step)
   TS_IMEXLMM    *lmm     = (TS_IMEXLMM *)ts->data;
   Chooser       *chooser = &lmm->chooser;
   const History *history = &lmm->history;
-  const Moment   moment  = {history->stepped && history->taken ? step->time : ts->ptime, ts->time_step, HistorySolution(history), lmm->controlled, PETSC_FALSE};
+  const Moment   moment  = {history->stepped && history->taken ? step->time : ts->ptime,
+                         ts->time_step,
+                         HistorySolution(history),
+                         lmm->controlled,
+                         PETSC_FALSE,
+                         chooser->now.alarm && !chooser->now.doubt ? HistoryFastest(history) : NULL};
   const SplitTreatment treatment = SplitGetTraits(lmm->split).treatment;
 
   PetscFunctionBegin;

@@ -71,7 +71,7 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   TS_IMEXLMM     *lmm     = (TS_IMEXLMM *)ts->data;
   History        *history = &lmm->history;
   Chooser        *chooser = &lmm->chooser;
-  const Moment    moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE};
+  const Moment    moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE, NULL};
   const SplitCold cold    = {history, ts->time_step};
   const PetscBool again   = (PetscBool)(step->cold && lmm->owed == SOLUTION_OURS); /* within this step, from a state whose constraints have been settled */
   SplitTreatment  treatment;

@@ -69,11 +69,12 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
 static PetscErrorCode Retune(TS ts)
 {
   TS_IMEXLMM          *lmm       = (TS_IMEXLMM *)ts->data;
-  const Moment         moment    = {ts->ptime, ts->time_step, HistorySolution(&lmm->history), lmm->controlled, PETSC_FALSE};
+  const Moment         moment    = {ts->ptime,       ts->time_step, HistorySolution(&lmm->history),
+                                    lmm->controlled, PETSC_FALSE,   lmm->chooser.now.capped ? HistoryFastest(&lmm->history) : NULL};
   const SplitTreatment treatment = SplitGetTraits(lmm->split).treatment;
 
   PetscFunctionBegin;
-  if (!lmm->history.valid || !RetuneIsDue(&lmm->chooser, ts->steps, ts->steprollback, ts->time_step)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!lmm->history.valid || !RetuneIsDue(&lmm->chooser, ts->steps, ts->steprollback, &moment)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ChoiceMake(&lmm->chooser, &moment));
   if (SplitGetTraits(lmm->split).treatment != treatment) lmm->history.valid = PETSC_FALSE;
   else if (!ChoiceIsTiny(&lmm->chooser)) PaceAdopt(&lmm->pace, ChoiceGetScheme(&lmm->chooser));

@@ -209,6 +209,29 @@ static PetscErrorCode ImaginaryEigenvaluesStayBounded(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A Fourier mode on the grid is exact. Beside a direct solver, steps beyond the CFL limit are cut. */
+static PetscErrorCode FastAdvectionIsCutIntoSubsteps(void)
+{
+  const double n = 48, angle = 2 * PETSC_PI / n, speed = 1, decay = exp(-1e-4 * n * n * (2 - 2 * cos(angle)) * 4);
+
+  PetscFunctionBeginUser;
+  for (int controlled = 0; controlled < 2; controlled++) {
+    Line     line = {.periodic = PETSC_TRUE, .base = 1e-4, .d = Base, .a = Source, .p = {speed}};
+    PetscInt steps;
+
+    PetscCall(SetOptions("%s", controlled ? "-ts_atol 1e-2 -ts_rtol 0" : "-unused"));
+    PetscCall(LineCreate(LINE_DIRECT, &line));
+    PetscCall(LineSet(&line, Ripple));
+    EXPECT(LineSolve(&line, 0.02, 4) > 0, "it failed");
+    PetscCall(TSGetStepNumber(line.ts, &steps));
+    for (PetscInt i = 0; i < line.n; i += 7) EXPECT_NEAR(Entry(line.U, i), 0.1 * decay * sin(angle * (double)(i + 1) - 4 * speed * n * sin(angle)), 1e-3);
+    EXPECT(Guarantee(line.ts) == TSIMEXLMM_GUARANTEE_STEP && (controlled || steps == 200) && line.evaluations < 1200, "%s, %d steps and %d evaluations",
+           TSIMEXLMMGuarantees[Guarantee(line.ts)], (int)steps, (int)line.evaluations);
+    PetscCall(LineDestroy(&line));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* u'' = -u with the step 1 that a program meant as its first only, explicit and implicit */
 static PetscErrorCode AGrossStepIsResolved(void)
 {
@@ -230,4 +253,5 @@ static PetscErrorCode AGrossStepIsResolved(void)
 }
 
 RUN_TESTS(TEST(ACoefficientThatGrowsInTime), TEST(AConductivityThatGrows), TEST(BurgersByACflRule), TEST(ATinyDeltaIsNeverTaken), TEST(SubstepsHaveALimit),
-          TEST(AContradictedGuaranteeIsReplaced), TEST(GivenParametersAreLeftAlone), TEST(ImaginaryEigenvaluesStayBounded), TEST(AGrossStepIsResolved))
+          TEST(AContradictedGuaranteeIsReplaced), TEST(GivenParametersAreLeftAlone), TEST(ImaginaryEigenvaluesStayBounded),
+          TEST(FastAdvectionIsCutIntoSubsteps), TEST(AGrossStepIsResolved))

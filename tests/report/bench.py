@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from flow import flow
 from page import main, panels, save, table
 from support import BUILD, distance, output, read_vec, summary
 from sweeps import METHODS, Result, Runs, cheapest, decades, ratio, series
@@ -181,4 +182,4 @@ def spectrum() -> None:
            for n, drift, r in runs])
 
 
-main([tutorials, dmda, porous, channel, analysis, step, scaling, spectrum])
+main([tutorials, dmda, porous, channel, flow, analysis, step, scaling, spectrum])

@@ -1,4 +1,4 @@
-"""The paper's tables and figures, for docs/paper.md."""
+"""The paper's tables and figures, for docs/paper.md, and turbulence for docs/channel-ns.md."""
 import ctypes
 import math
 import os
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy
 
+from flow import turbulence
 from page import main, panels, save, table
 from support import BUILD, LIBRARY, distance, output, paper_run, published, summary
 
@@ -101,4 +102,4 @@ def peak() -> None:
     save("peak")
 
 
-main([diagrams, channel, vardiff, peak, manufactured, gaussian])
+main([diagrams, channel, vardiff, peak, manufactured, gaussian, turbulence])
