@@ -1,7 +1,7 @@
 # make            the library and the programs, into build/
 # make demo       the Gaussian porous-medium case on 2 ranks
 # make check      the tests            make lint       the linters
-# make bench      the benchmarks       make reproduce  the paper's tables and figures
+# make bench      the benchmarks       make reproduce  the paper's results, and turbulence
 # make install    prefix=... DESTDIR=...               make dist  a tarball
 #
 # PETSC_DIR, PETSC_ARCH, SLEPC_DIR and FFTW_DIR select your own builds, and MPIEXEC the launcher.

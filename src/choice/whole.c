@@ -58,6 +58,7 @@ void WholeFollow(Chooser *chooser)
   now->parameters = (IMEXLMMParameters){traits.drifting ? PetscMin(wide, 1) : 1, 1, 1, 0, 1};
   now->guarantee  = traits.treatment == SPLIT_FROZEN ? TSIMEXLMM_GUARANTEE_JACOBIAN : TSIMEXLMM_GUARANTEE_IMPLICIT;
   now->covered    = PETSC_MAX_REAL;
+  now->p          = chooser->request.p;
   now->capped     = PETSC_FALSE;
   now->dmin = now->dmax = now->newmin = now->newmax = 0;
 }
