@@ -7,7 +7,7 @@ static const char help[] = "Navier-Stokes flow in a channel, with viscosity impl
 #include "cases.h"
 #include "options.h"
 
-#define SAMPLE_EVERY 16   /* steps */
+#define SAMPLE_EVERY 32   /* steps, which is far within the life of an eddy */
 #define BLOW_UP      10   /* times the largest speed that the drive and the start allow */
 #define CFL_SLACK    0.85 /* the step stays while its CFL number is within this share of the limit, as the library's analysis then holds */
 #define CFL_GROWTH   1.015

@@ -90,8 +90,8 @@ def flow() -> None:
         log = output(f"{steps} -ts_imexlmm_order {order} -log_view")
         whole, *parts = (float(re.findall(rf"(?m)^{event} +\d+ \S+ +(\S+)", log)[0]) for event in ("TSStep", "FlowFourier", "FlowBLAS"))
         shares.append([f"Transforms and BLAS in a step of order {order}", f"{100 * parts[0] / whole:.0f}% + {100 * parts[1] / whole:.0f}%"])
-    one, two = (summary(steps, ranks)["seconds"] for ranks in (1, 2))
+    one, two = (min(summary(steps, ranks)["seconds"] for _ in range(3)) for ranks in (1, 2))
     with ThreadPoolExecutor(2) as pool:
-        beside = max(run["seconds"] for run in pool.map(summary, [steps] * 2))
+        beside = min(max(run["seconds"] for run in pool.map(summary, [steps] * 2)) for _ in range(3))
     table("performance.md", "flowstep", ["Measure", "Result"],
           [*shares, ["Speed on 2 ranks over speed on 1", f"{one / two:.2f}"], ["The same for two independent runs at once", f"{2 * one / beside:.2f}"]])
