@@ -49,6 +49,7 @@ PetscErrorCode GridsLocate(SNES snes, Split *split, PetscBool *fine)
   PetscFunctionBegin;
   PetscCall(SNESGetFunction(snes, NULL, NULL, &ts));
   PetscCall(GridsFindSplit((TS)ts, split));
+  PetscCheck(*split, PetscObjectComm((PetscObject)snes), PETSC_ERR_PLIB, "This SNES solves no stage of imexlmm");
   *fine = (PetscBool)(snes->dm == (*split)->newton.hooked);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,7 +18,7 @@ LEE_MOSER = 15.69  # the mean velocity in wall units; J. Fluid Mech. 774 (2015)
 
 def draw_profiles(file: Path) -> None:
     """Both halves of the channel, which differ only for want of time."""
-    rows = numpy.genfromtxt(file, delimiter=",", names=True)[1:-1]
+    rows: Any = numpy.genfromtxt(file, delimiter=",", names=True)[1:-1]
     mean, rms = panels(2)
     inner, outer = numpy.geomspace(0.3, 13), numpy.geomspace(9, 180)
     mean.semilogx(rows["y_plus"], rows["u_plus"], "C0.-", label="channel-ns")

@@ -105,7 +105,7 @@ def test_averages_survive_a_resume():
 
 
 def test_bad_flows_are_refused():
-    for options, text in (("-re 0", "-re"), ("-ny 3", "-ny"), ("-lx 5", "multiple of 6.28"), ("-nx 2", "-nx above 2"), ("-gradient 1 -flow_rate 1", "one drive"),
-                          ("-cfl 0.1 -ts_dt 0.1", "either"), ("-profiles none/p.csv", "none/p.csv")):
+    for options, text in (("-re 0", "-re"), ("-ny 3", "-ny"), ("-lx 5", "multiple of 6.28"), ("-nx 2", "-nx above 2"),
+                          ("-gradient 1 -flow_rate 1", "one drive"), ("-cfl 0.1 -ts_dt 0.1", "either"), ("-profiles none/p.csv", "none/p.csv")):
         refused(f"channel-ns {options}", text)
     assert "Raise -nz" in launch("channel-ns -case turbulent -nx 4 -ny 9 -nz 4 -ts_max_steps 1").stderr
