@@ -1,7 +1,9 @@
 #include "averages.h"
 
-/* The vector lives on the first rank: three numbers, then the averages of these at each point */
+/* The vector lives on the first rank: some numbers, then the averages of the profiles at each point */
 enum {
+  START, /* of the run */
+  FROM,  /* when the averages are to begin */
   BEGIN,
   END,
   WORST,
@@ -30,7 +32,7 @@ PetscErrorCode AveragesCreate(const Flow *f, PetscReal time, Vec *sums)
   PetscCallMPI(MPI_Comm_rank(f->grid.comm, &rank));
   PetscCall(VecCreateMPI(f->grid.comm, rank ? 0 : NUMBERS + PROFILES * f->basis.n, PETSC_DETERMINE, sums));
   PetscCall(VecZeroEntries(*sums));
-  if (rank == 0) PetscCall(VecSetValues(*sums, 2, (PetscInt[]){BEGIN, END}, (PetscScalar[]){time, time}, INSERT_VALUES));
+  if (rank == 0) PetscCall(VecSetValues(*sums, 4, (PetscInt[]){START, FROM, BEGIN, END}, (PetscScalar[]){time, time, time, time}, INSERT_VALUES));
   PetscCall(VecAssemblyBegin(*sums));
   PetscCall(VecAssemblyEnd(*sums));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,7 +97,8 @@ static PetscErrorCode Sample(Flow *f, Vec U, double profiles[], Norms *norms)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The state at this time stands for all since the last. What began before `from` is dropped; the sums then hold this state alone. */
+/* The state at this time stands for all since the last. What began before `from` is dropped; the sums then hold this state alone.
+   If that is NaN, the one given last stays. */
 PetscErrorCode AveragesAdd(Flow *f, Vec U, PetscReal time, PetscReal from, Vec sums, Norms *norms)
 {
   const int    size = PROFILES * f->basis.n;
@@ -111,7 +114,8 @@ PetscErrorCode AveragesAdd(Flow *f, Vec U, PetscReal time, PetscReal from, Vec s
   if (held) {
     double share;
 
-    if (s[BEGIN] < from) s[BEGIN] = s[END] = fmin(fmax(s[END], from), time);
+    if (!isnan(from)) s[FROM] = from;
+    if (s[BEGIN] < s[FROM]) s[BEGIN] = s[END] = fmin(fmax(s[END], s[FROM]), time);
     share = time > s[BEGIN] ? (time - s[END]) / (time - s[BEGIN]) : 1;
     for (int i = 0; i < size; i++) s[NUMBERS + i] += share * (profiles[i] - s[NUMBERS + i]);
     s[END]   = time;
@@ -155,8 +159,12 @@ PetscErrorCode AveragesReport(const Flow *f, Vec sums, const char path[], Means 
   if (held) {
     const double *profiles = s + NUMBERS, shear = (profiles[MEAN_SLOPE] - profiles[(f->basis.n - 1) * PROFILES + MEAN_SLOPE]) / 2;
 
-    *means = (Means){OverVolume(f, profiles, MEAN_U), sqrt(f->nu * fabs(shear)), s[END] - s[BEGIN], s[WORST]};
+    *means = (Means){OverVolume(f, profiles, MEAN_U), sqrt(f->nu * fabs(shear)), s[END] - s[BEGIN], s[END] - s[START], s[WORST]};
     if (path[0]) PetscCall(WriteTable(f, profiles, means->friction, path));
+    if (path[0] && means->span <= 0)
+      PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
+                             "warning: the averages begin at t = %g, so the profiles are those of the last state. Run longer, or lower -average_from\n",
+                             s[FROM]));
   }
   PetscCall(VecRestoreArrayRead(sums, &s));
   PetscFunctionReturn(PETSC_SUCCESS);

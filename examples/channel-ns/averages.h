@@ -12,7 +12,8 @@ typedef struct {
 
 typedef struct {
   double bulk, friction; /* the mean velocity, and u_tau from the shear at the walls */
-  double span, worst;    /* the time averaged over; the largest divergence of the run */
+  double span, elapsed;  /* the time averaged over, and that since the run began, before any resume */
+  double worst;          /* the largest divergence of the run */
 } Means;
 
 /* The sums are in a vector, so that a checkpoint keeps them */

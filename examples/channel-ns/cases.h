@@ -7,8 +7,8 @@
 #define WAVE_AMPLITUDE 1e-6 /* its square is as far below the error of a growth rate as rounding over it is */
 
 /* wave.c */
-PetscErrorCode WaveSetState(Flow *, ptrdiff_t, Vec);
-PetscErrorCode WaveGetSize(const Flow *, ptrdiff_t, Vec, PetscReal *);
+PetscErrorCode WaveSetState(Flow *, ptrdiff_t, Vec, PetscReal *);
+PetscErrorCode WaveReport(const Flow *, ptrdiff_t, Vec, PetscReal, PetscReal);
 
 /* turbulent.c */
 PetscErrorCode TurbulentSetState(Flow *, PetscInt, Vec);

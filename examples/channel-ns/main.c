@@ -11,8 +11,7 @@ static const char help[] = "Navier-Stokes flow in a channel, with viscosity impl
 #define BLOW_UP      10   /* times the largest speed that the drive and the start allow */
 #define CFL_SLACK    0.85 /* the step stays while its CFL number is within this share of the limit, as the library's analysis then holds */
 #define CFL_GROWTH   1.015
-#define WAVE_STEP    0.02 /* at which order 3 has a growth rate to 1e-7 */
-#define WAVE_RANGE   1e4  /* a wave that grows or decays by more is no longer linear, or drowns in rounding */
+#define WAVE_STEP    0.02 /* over the speed and wave number; order 3 then has the usual growth rate to 1e-7 */
 
 typedef struct {
   Flow      flow;
@@ -20,7 +19,7 @@ typedef struct {
   TS        ts;
   Vec       sums;
   PetscReal fastest; /* a speed that means blow-up */
-  PetscReal start;
+  PetscReal rate;    /* the linear one of the wave */
   PetscBool blown;
 } Channel;
 
@@ -80,33 +79,35 @@ static PetscErrorCode AfterStep(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Also finds the first step */
+/* Also finds the first step, and begins the averages */
 static PetscErrorCode SetInitialState(Channel *c, Vec U, PetscReal *step)
 {
   Flow              *f    = &c->flow;
   const Options     *o    = &c->options;
   const ptrdiff_t    wave = WaveIndex(&f->waves, o->mode[X], o->mode[Z]);
   const PetscScalar *u;
-  double            *rate, speeds[2];
+  double            *rate, speeds[2], start = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_init_time", &c->start, NULL));
-  if (o->problem == CASE_WAVE) PetscCall(WaveSetState(f, wave, U));
-  else PetscCall(o->problem == CASE_TURBULENT ? TurbulentSetState(f, o->seed, U) : ManufacturedSetState(f, c->start, U));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-ts_init_time", &start, NULL));
+  if (o->problem == CASE_WAVE) PetscCall(WaveSetState(f, wave, U, &c->rate));
+  else PetscCall(o->problem == CASE_TURBULENT ? TurbulentSetState(f, o->seed, U) : ManufacturedSetState(f, start, U));
   PetscCall(PetscMalloc1(FlowColumns(f) * FlowHeight(f), &rate));
   PetscCall(VecGetArrayRead(U, &u));
-  FlowRightSide(f, c->start, u, rate);
+  FlowRightSide(f, start, u, rate);
   PetscCall(VecRestoreArrayRead(U, &u));
   PetscCall(PetscFree(rate));
   PetscCall(GetSpeeds(f, speeds));
   c->fastest = BLOW_UP * (speeds[0] + fabs(f->drive) * (f->held ? 1.5 : 0.5 / f->nu));
-  *step      = fmin(WAVE_STEP / o->speed, (1 + CFL_SLACK) / 2 * (o->cfl > 0 ? o->cfl : 0.2) / speeds[1]);
+  *step      = fmin(WAVE_STEP / o->speed / fmax(f->k[X][wave], 1), (1 + CFL_SLACK) / 2 * (o->cfl > 0 ? o->cfl : 0.2) / speeds[1]);
+  PetscCall(AveragesCreate(f, start, &c->sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Configure(Channel *c, Split *split, Vec U)
 {
   PetscBool steps, end;
+  PetscReal atol;
   TSAdapt   adapt;
 
   PetscFunctionBeginUser;
@@ -119,24 +120,12 @@ static PetscErrorCode Configure(Channel *c, Split *split, Vec U)
   PetscCall(TSIMEXLMMSetCheckpointLabel(c->ts, c->options.label));
   PetscCall(TSIMEXLMMSetCheckpointData(c->ts, c->sums));
   PetscCall(RunConfigureTS(c->ts));
+  PetscCall(TSGetTolerances(c->ts, &atol, NULL, NULL, NULL));
+  PetscCheck(atol > 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "No step meets -ts_atol 0, as the shortest waves are only rounding: give a positive one");
   PetscCall(TSGetAdapt(c->ts, &adapt));
   if (c->options.cfl > 0) PetscCall(TSAdaptSetType(adapt, TSADAPTNONE));
   PetscCall(SplitFitType(split, c->ts));
   if (c->options.exacthistory) PetscCall(RunSetExactHistory(c->ts, U, ManufacturedSetState, &c->flow));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PrintGrowth(const Channel *c, Vec U, PetscReal time)
-{
-  PetscReal size;
-
-  PetscFunctionBeginUser;
-  PetscCall(WaveGetSize(&c->flow, WaveIndex(&c->flow.waves, c->options.mode[X], c->options.mode[Z]), U, &size));
-  size /= WAVE_AMPLITUDE;
-  if (time > c->start) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "growth = %.10g\n", log(size) / (time - c->start)));
-  if (size > WAVE_RANGE || size < 1 / WAVE_RANGE)
-    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
-                           "warning: the wave has changed by a factor of %.3g, so growth need not be its linear rate. Lower -ts_max_time\n", size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -160,7 +149,8 @@ static PetscErrorCode Summarize(Channel *c, const Run *run, Vec U)
   } else if (means.friction > 0)
     PetscCall(
       PetscPrintf(PETSC_COMM_WORLD, "averaged = %.10g\nre_tau = %.10g\nbulk = %.10g\n", means.span, means.friction / c->flow.nu, means.bulk / means.friction));
-  if (c->options.problem == CASE_WAVE) PetscCall(PrintGrowth(c, U, time));
+  if (c->options.problem == CASE_WAVE)
+    PetscCall(WaveReport(&c->flow, WaveIndex(&c->flow.waves, c->options.mode[X], c->options.mode[Z]), U, means.elapsed, c->rate));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -168,7 +158,7 @@ static PetscErrorCode Program(void)
 {
   static const Quantity quantities[] = {{"velocity", 3}, {"pressure", 1}, {NULL, 0}};
   Channel               c            = {0};
-  Run                   run          = {.grid = &c.flow.grid, .quantities = quantities, .fill = GetValues, .ctx = &c};
+  Run                   run          = {.grid = &c.flow.grid, .quantities = quantities, .fill = GetValues, .ctx = &c, .spoilt = &c.blown};
   Split                 split;
   PetscReal             step = 0;
   Vec                   U;
@@ -178,7 +168,6 @@ static PetscErrorCode Program(void)
   PetscCall(RunSetFromOptions(&run));
   PetscCall(FlowCreate(PETSC_COMM_WORLD, c.options.n, &c.flow, &U));
   PetscCall(SetInitialState(&c, U, &step));
-  PetscCall(AveragesCreate(&c.flow, c.start, &c.sums));
   PetscCall(RunCreateTS(step, c.options.problem == CASE_WAVE ? 20 : 1, &c.ts));
   split = FlowSplit(&c.flow);
   PetscCall(Configure(&c, &split, U));

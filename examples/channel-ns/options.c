@@ -77,7 +77,7 @@ PetscErrorCode OptionsRead(Options *o, Flow *f)
   static const PetscReal numbers[] = {7500, 180, 1}, speeds[] = {1, 20, 1};
   PetscInt               problem = CASE_WAVE;
   PetscReal              re, k[3] = {1, 0, 0}, bulk = 0;
-  PetscBool              sized[3] = {PETSC_FALSE}, driven = PETSC_FALSE, damped = PETSC_FALSE;
+  PetscBool              sized[3] = {PETSC_FALSE}, driven = PETSC_FALSE, damped = PETSC_FALSE, delayed = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   *f = (Flow){.length = {2 * PETSC_PI, 2, 2 * PETSC_PI}, .unit = 1};
@@ -108,7 +108,7 @@ PetscErrorCode OptionsRead(Options *o, Flow *f)
                              &damped));
   PetscCall(PetscOptionsReal("-cfl", "Let the steps follow this CFL number; the turbulent case does by default", NULL, o->cfl, &o->cfl, NULL));
   PetscCall(PetscOptionsString("-profiles", "Write the mean and r.m.s. profiles to this CSV file", NULL, "", o->profiles, sizeof(o->profiles), NULL));
-  PetscCall(PetscOptionsReal("-average_from", "The time at which the averages begin", NULL, o->from, &o->from, NULL));
+  PetscCall(PetscOptionsReal("-average_from", "The time at which the averages begin", NULL, o->from, &o->from, &delayed));
   PetscOptionsEnd();
   PetscCheck(IsPositive(re) && IsPositive(1 / re), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-re %g is out of range: give a finite, positive number", re);
   PetscCheck(o->n[X] >= 1 && o->n[Z] >= 1 && o->n[Y] >= 5 && o->n[Y] <= MOST_ACROSS, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
@@ -119,6 +119,8 @@ PetscErrorCode OptionsRead(Options *o, Flow *f)
   if (f->held) f->drive = bulk;
   PetscCheck(!PetscIsInfOrNanReal(f->drive + f->damping + o->from) && f->damping >= 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "Give finite numbers for -gradient, -flow_rate and -average_from, and for -damping one from 0 up");
+  if (!delayed) o->from = NAN;
+  if (problem == CASE_WAVE && f->held) o->speed = fmax(1, 1.5 * fabs(bulk));
   f->nu = 1 / re;
   if (problem == CASE_WAVE) f->unit = WAVE_AMPLITUDE;
   if (problem == CASE_WAVE) PetscCall(FitWave(k, sized, o, f));
@@ -127,7 +129,8 @@ PetscErrorCode OptionsRead(Options *o, Flow *f)
   if (!damped) f->damping = o->speed * (double)o->n[X] / f->length[X] / 4;
   PetscCall(ReadStepping(o));
   if (o->profiles[0]) PetscCall(GridFileCheckWritable(PETSC_COMM_WORLD, o->profiles));
-  PetscCall(PetscSNPrintf(o->label, sizeof(o->label), "channel-ns %s %ldx%ldx%ld, lx %.9g, lz %.9g, re %.9g, wave %ld %ld", cases[problem], (long)o->n[X],
-                          (long)o->n[Y], (long)o->n[Z], f->length[X], f->length[Z], re, (long)o->mode[X], (long)o->mode[Z]));
+  PetscCall(PetscSNPrintf(o->label, sizeof(o->label), "channel-ns %s %ldx%ldx%ld, lx %.9g, lz %.9g, re %.9g, %s %g, wave %ld %ld", cases[problem],
+                          (long)o->n[X], (long)o->n[Y], (long)o->n[Z], f->length[X], f->length[Z], re, f->held ? "flow_rate" : "gradient", f->drive,
+                          (long)o->mode[X], (long)o->mode[Z]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

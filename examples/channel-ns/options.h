@@ -15,7 +15,7 @@ typedef struct {
   PetscInt  n[3], seed;
   PetscInt  mode[3];   /* of the wave */
   PetscReal speed;     /* that the flow is expected to have */
-  PetscReal cfl, from; /* 0 for steps that do not follow it; when the averages begin */
+  PetscReal cfl, from; /* 0 for steps that do not follow it; when the averages begin, or NaN if not given */
   PetscBool exacthistory;
   char      profiles[PETSC_MAX_PATH_LEN], label[128];
 } Options;

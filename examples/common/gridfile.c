@@ -7,6 +7,7 @@
 #define HEADER_LENGTH 2048
 #define NPY_HEADER    128
 
+static const char seriesentry[]  = "<DataSet timestep=\"";
 static const char seriesfooter[] = "</Collection>\n</VTKFile>\n";
 
 static PetscErrorCode CheckWritten(MPI_Comm comm, const char path[], int error)
@@ -154,6 +155,21 @@ PetscErrorCode GridFileWriteImage(const char path[], const FFTGrid *grid, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To the first entry that is not before this time, as a resumed run makes those again; or to the footer */
+static void SeekEntry(FILE *file, PetscReal time)
+{
+  char  *line = NULL;
+  size_t room = 0;
+  long   at   = 0;
+
+  while (getline(&line, &room, file) > 0 && strncmp(line, seriesfooter, strlen(line)) != 0) {
+    if (!strncmp(line, seriesentry, strlen(seriesentry)) && strtod(line + strlen(seriesentry), NULL) >= time) break;
+    at = ftell(file);
+  }
+  free(line);
+  fseek(file, at, SEEK_SET);
+}
+
 /* Lists a snapshot in a ParaView collection, which is complete after every call */
 PetscErrorCode GridFileAddToSeries(MPI_Comm comm, const char series[], const char snapshot[], PetscReal time, PetscBool begin)
 {
@@ -166,15 +182,16 @@ PetscErrorCode GridFileAddToSeries(MPI_Comm comm, const char series[], const cha
   if (rank == 0) {
     FILE *file = begin ? NULL : fopen(series, "r+");
 
-    if (file) fseek(file, -(long)strlen(seriesfooter), SEEK_END);
+    if (file) SeekEntry(file, time);
     else {
       file = fopen(series, "w");
       if (file) fputs("<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n", file);
     }
     if (file) {
-      fprintf(file, "<DataSet timestep=\"%.17g\" file=\"", time);
+      fprintf(file, "%s%.17g\" file=\"", seriesentry, time);
       for (const char *c = slash ? slash + 1 : snapshot; *c; c++) fprintf(file, strchr("<>&\"'\t\n\r", *c) ? "&#%d;" : "%c", *c);
       fprintf(file, "\"/>\n%s", seriesfooter);
+      if (fflush(file) || ftruncate(fileno(file), ftell(file))) error = errno;
     }
     if (!file || fclose(file)) error = errno;
   }

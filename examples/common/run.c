@@ -151,6 +151,7 @@ PetscErrorCode RunSolve(Run *run, TS ts, Vec U)
   PetscCall(TSSolve(ts, U));
   run->seconds += MPI_Wtime() - run->started;
   run->ffts = run->grid->ffts;
+  if (run->spoilt && *run->spoilt) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(run->fill(run->ctx, U, run->values));
   PetscCall(TSGetSolveTime(ts, &time));
   PetscCall(TSGetStepNumber(ts, &step));

@@ -12,7 +12,8 @@ typedef struct {
   FFTGrid        *grid;
   const Quantity *quantities;               /* NULL for a program without output */
   PetscErrorCode (*fill)(void *, Vec, Vec); /* (ctx, state, grid values) */
-  void *ctx;
+  void            *ctx;
+  const PetscBool *spoilt; /* whether the program has found the last state not worth writing; may be NULL */
 
   char      output[PETSC_MAX_PATH_LEN];
   PetscInt  interval, lastsnapshot;

@@ -108,11 +108,11 @@ static PetscErrorCode StartAccurately(Porous *p, Split *split, TS ts, Vec U)
 static PetscErrorCode Summarize(Porous *p, const Run *run, TS ts)
 {
   PetscReal peak, lowest, mean, time, error;
-  char      cause[96] = "";
+  char      cause[128] = "";
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Allreduce(&p->lowest, &lowest, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
-  if (lowest <= 0) snprintf(cause, sizeof(cause), "the density must stay positive, but fell to %g. Refine the grid with -n", lowest);
+  if (lowest <= 0) snprintf(cause, sizeof(cause), "the density must stay positive, but fell to %g. Refine the grid, or smooth the -initial density", lowest);
   PetscCall(RunCheckConverged(ts, cause));
   PetscCall(VecMax(run->values, NULL, &peak));
   PetscCall(VecMin(run->values, NULL, &lowest));

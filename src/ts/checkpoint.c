@@ -15,6 +15,7 @@ typedef struct {
   PetscReal   unclipped;  /* the step that TSAdapt will return to after an output time, or 0 */
   PetscReal   afterevent; /* and the one that the event handler will return to */
   PetscBool   orderfree, orderfloats;
+  PetscReal   typedstep; /* -ts_dt; negative without it, and 0 if the file does not tell */
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
@@ -38,6 +39,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
   EXCHANGE(s->choice.capped, PetscBool);
+  EXCHANGE(s->typedstep, PetscReal);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */
@@ -153,7 +155,8 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   ts->adapt ? IMEXLMM_UNCLIPPED_STEP(ts->adapt) : 0,
                   lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts),
                   lmm->orderfree,
-                  lmm->chooser.orderfree};
+                  lmm->chooser.orderfree,
+                  lmm->checkpoints.typedstep > 0 ? lmm->checkpoints.typedstep : -1};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
@@ -273,6 +276,11 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   ts->time_step = state.finished && state.pace.proposal > 0 ? state.pace.proposal : state.step;
   PetscCall(TSGetAdapt(ts, &ts->adapt));
   IMEXLMM_UNCLIPPED_STEP(ts->adapt) = state.finished ? 0 : state.unclipped;
+  /* The same -ts_dt as before was only the first step; another is meant for now */
+  if (lmm->checkpoints.typedstep > 0 && state.typedstep != 0 && state.typedstep != lmm->checkpoints.typedstep) {
+    ts->time_step                     = lmm->checkpoints.typedstep;
+    IMEXLMM_UNCLIPPED_STEP(ts->adapt) = 0;
+  }
   PetscCall(CheckpointSkipOutputs(ts));
   PetscCall(IMEXLMMSetRollBackVector(ts, ts->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);

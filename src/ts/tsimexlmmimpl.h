@@ -58,6 +58,7 @@ typedef struct {
   PetscBool   resumed;     /* the file of the option has been stepped from */
   uint64_t    fingerprint; /* of the solution that was loaded */
   SplitMemory split;       /* as loaded */
+  PetscReal   typedstep;   /* -ts_dt, or 0 */
   PetscReal   afterevent;  /* as loaded: the step that the event handler will return to, or 0 */
 } Checkpoints;
 

@@ -24,6 +24,17 @@ def test_the_orr_sommerfeld_wave_grows_at_its_rate():
     near(summary("channel-ns -re 5772.22 -alpha 1.02056")["growth"], 0, 1e-7)  # his critical point
 
 
+def test_a_rate_that_is_off_gets_a_warning():
+    assert not launch("channel-ns").stderr
+    near(summary("channel-ns -alpha 10 -ny 97 -ts_max_time 2")["growth"], -0.08743, 1e-4)  # by Chebyshev collocation
+    assert "Raise -ny" in launch("channel-ns -ny 25", 2).stderr
+    assert "linear rate 0.002234" in launch("channel-ns -ts_dt 0.1 -ts_imexlmm_order 1", 3).stderr
+
+
+def test_a_held_flow_rate_scales_the_wave():
+    near(summary("channel-ns -re 3750 -flow_rate 1.333333333333333 -ts_max_time 5")["growth"], 2 * GROWTH, 2e-7)
+
+
 def test_an_oblique_wave_obeys_squires_transformation():
     near(summary("channel-ns -alpha 0.8 -beta 0.6 -re 9375", 2)["growth"], 0.8 * GROWTH, 1e-7)
 
@@ -51,7 +62,9 @@ def test_the_manufactured_flow_converges_at_every_order():
 
 def test_sbdf5_blows_up_where_the_chosen_delta_runs():
     run = f"{MANUFACTURED} -nx 12 -nz 12 -ts_imexlmm_order 5 -ts_dt 0.02 -ts_max_time 4"
-    refused(f"{run} -ts_imexlmm_delta 1 -ts_imexlmm_sigma 1", "diverged")
+    Path("kept.npy").write_text("earlier")
+    refused(f"{run} -ts_imexlmm_delta 1 -ts_imexlmm_sigma 1 -output kept.npy", "diverged")
+    assert Path("kept.npy").read_text() == "earlier"
     chosen = summary(run, 2)
     assert chosen["delta"] < 0.7 and chosen["steps"] == 200 and chosen["ffts"] < 9 * 300 and chosen["error"] < 2e-5, chosen
 
@@ -102,10 +115,19 @@ def test_averages_survive_a_resume():
         for a, b in zip(profiles("whole.csv"), profiles("resumed.csv"), strict=True):
             near(max(abs(a[key] - b[key]) for key in a), 0, 0 if ranks == 2 else 1e-9)
     refused(f"{SMALL} -re 61 -ts_imexlmm_resume saved", "re 60")
+    refused(f"{SMALL} -flow_rate 14 -ts_imexlmm_resume saved", "gradient 1")
+
+
+def test_a_resume_remembers_when_the_run_and_its_averages_begin():
+    output("channel-ns -ts_init_time 5 -ts_max_time 6 -average_from 7 -ts_imexlmm_checkpoint saved")
+    resumed = summary("channel-ns -ts_max_time 10 -ts_imexlmm_resume saved", 2)
+    near(resumed["growth"], GROWTH, 1e-7)
+    near(resumed["averaged"], 3, 1e-9)
 
 
 def test_bad_flows_are_refused():
     for options, text in (("-re 0", "-re"), ("-ny 3", "-ny"), ("-lx 5", "multiple of 6.28"), ("-nx 2", "-nx above 2"),
-                          ("-gradient 1 -flow_rate 1", "one drive"), ("-cfl 0.1 -ts_dt 0.1", "either"), ("-profiles none/p.csv", "none/p.csv")):
+                          ("-gradient 1 -flow_rate 1", "one drive"), ("-cfl 0.1 -ts_dt 0.1", "either"), ("-profiles none/p.csv", "none/p.csv"),
+                          ("-ts_atol 0", "positive")):
         refused(f"channel-ns {options}", text)
     assert "Raise -nz" in launch("channel-ns -case turbulent -nx 4 -ny 9 -nz 4 -ts_max_steps 1").stderr

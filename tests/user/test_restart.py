@@ -1,12 +1,13 @@
 """Checkpoints across processes."""
 import os
+import re
 import signal
 import subprocess
 import time
 from pathlib import Path
 
 from checks import refused
-from support import BUILD, distance, output
+from support import BUILD, distance, output, summary
 
 PROGRAMS = ("porous -n 20 -ts_imexlmm_order 4 -ts_dt 0.01", "porous -n 20 -ts_imexlmm_order 5 -ts_atol 1e-9",
             "channel -case random -nx 8 -ny 16 -nz 6 -gradient 1")
@@ -20,6 +21,27 @@ def test_resuming_is_exact_on_the_same_ranks_and_to_rounding_on_others():
             for ranks in (2, 1 if steps == 2 else 3):
                 output(f"{program} -ts_imexlmm_resume saved -output resumed.bin", ranks)
                 assert distance(Path("whole.bin"), Path("resumed.bin")) <= (0 if ranks == 2 else 1e-11), (program, steps, ranks)
+
+
+def test_only_another_step_option_replaces_the_saved_step():
+    program = "porous -case manufactured -n 24 -ts_max_time"
+    output(f"{program} 0.1 -ts_dt 0.05 -ts_imexlmm_checkpoint saved")
+    for option, steps in (("", 20), ("-ts_dt 0.05", 20), ("-ts_dt 0.01", 92), ("-ts_dt 0.1", 11)):
+        assert summary(f"{program} 1 {option} -ts_imexlmm_resume saved", 2)["steps"] == steps, option
+    controlled = "porous -n 16 -ts_atol 1e-8 -ts_dt 1e-4"
+    output(f"{controlled} -output whole.bin")
+    output(f"{controlled} -ts_max_steps 20 -ts_imexlmm_checkpoint saved")
+    output(f"{controlled} -ts_imexlmm_resume saved -output resumed.bin")
+    assert distance(Path("whole.bin"), Path("resumed.bin")) == 0
+
+
+def test_a_series_lists_each_time_once():
+    program = "porous -n 8 -ts_dt 0.125 -output flow.pvd -output_interval 1"
+    output(f"{program} -ts_max_steps 3 -ts_imexlmm_checkpoint saved")
+    for steps in (8, 6):
+        output(f"{program} -ts_max_steps {steps} -ts_imexlmm_resume saved", 2)
+        text = Path("flow.pvd").read_text()
+        assert [float(t) for t in re.findall('timestep="(.*?)"', text)] == [i / 8 for i in range(steps + 1)] and text.endswith("</Collection>\n</VTKFile>\n")
 
 
 def test_another_problem_is_refused():
