@@ -10,7 +10,7 @@
 #define SLOW_SHIFT     0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
 #define HEADROOM       3    /* under error control, a stiff G is analysed for steps this many times longer. More saves sketches, and lowers delta. */
 #define FINER          1.1  /* the longest mild step is found to this factor */
-#define SHORTEST_SHARE 0.25 /* of the step. Beside a direct solver, so many substeps still cost less than Krylov iterations. */
+#define SHORTEST_SHARE 0.02 /* of the step. Beside a direct solver, so many substeps still cost less than Krylov iterations. */
 #define SUSPICION      3    /* the weight of a suspect vector over that of the noise. More finds its modes sooner, and the others later. */
 #define MOST_COVERED   1024 /* steps up to this many times longer are vouched for, if G is that mild */
 

@@ -1,12 +1,13 @@
 /* The step controller's dealings with TSAdapt, which accepts or rejects a step and lands on output times. */
 #include "tsimexlmmimpl.h"
 
-/* A replay has to repeat its recording, or it would miss the events that the recorded steps were cut to meet. The event handler
-   too counts on the steps that it asks for. */
+/* A replay has to repeat its recording, or it would miss the events that the recorded steps were cut to meet; that holds against the
+   steps that the event handler sets after an event, too. A short step there would meet the same event again. */
 PetscErrorCode AdaptFindMode(TS ts, Step *step)
 {
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
   PetscBool   replay, fixed;
+  PetscReal   recorded = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTHISTORY, &replay));
@@ -14,6 +15,9 @@ PetscErrorCode AdaptFindMode(TS ts, Step *step)
   PetscCheck(!replay || ts->time_step != 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The recorded steps end at t = %g, before the final time: replay the problem that was recorded, or lower -ts_max_time", (double)ts->ptime);
   step->binding = (PetscBool)(replay || IMEXLMM_EVENT_IN_PROGRESS(ts));
+  step->replay  = replay;
+  if (replay && ts->event && lmm->controlled) PetscCall(TSAdaptHistoryGetStep(ts->adapt, ts->steps, NULL, &recorded));
+  if (recorded > 0 && recorded < (1 - SAME_TIME) * ts->time_step) ts->time_step = recorded;
   if (replay) PetscFunctionReturn(PETSC_SUCCESS);
   lmm->controlled = (PetscBool)!fixed;
   lmm->landing    = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);

@@ -1,6 +1,8 @@
 /* One attempt at a step of the application, covered by as many substeps as the pace demands. */
 #include "tsimexlmmimpl.h"
 
+#define MOST_HIDDEN 12 /* substeps. A start grows a hundredfold in so many, and a resolved oscillation takes more for half a period. */
+
 /* What the ranks tell each other after a substep, in one reduction to the maximum */
 typedef struct {
   SplitReport  split;
@@ -98,7 +100,8 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt. */
+/* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt,
+   unless an event is being handled, when that accepts anything. */
 static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice)
 {
   TS_IMEXLMM     *lmm   = (TS_IMEXLMM *)ts->data;
@@ -107,7 +110,7 @@ static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, 
 
   if (step->outcome == OUTCOME_INACCURATE) {
     k = ControlShorter(&step->rejections, lmm->errororder);
-    if (step->k == left && (first || !lmm->history.taken)) step->outcome = OUTCOME_DONE;
+    if (step->k == left && (first || !lmm->history.taken) && !IMEXLMM_EVENT_IN_PROGRESS(ts)) step->outcome = OUTCOME_DONE;
     else if (first) step->limit = k;
     if (step->outcome == OUTCOME_DONE || first || !FailureMayRetry(ts, step, k)) return PETSC_FALSE;
   } else if (!gross) return PETSC_FALSE;
@@ -118,6 +121,16 @@ static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, 
   else PaceFollow(&lmm->pace, k, PETSC_FALSE);
   lmm->chooser.now.alarm = gross; /* the parameters may be to blame */
   return PETSC_TRUE;
+}
+
+/* Events are looked for only between steps, so under error control a step may not take many substeps. It is done again, and not
+   just ended here, so that a replay repeats it. */
+static PetscBool IsHiding(TS ts, const Step *step, PetscReal left)
+{
+  const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  return (PetscBool)(ts->event && lmm->controlled && !step->replay && lmm->history.taken >= MOST_HIDDEN && left > MOST_HIDDEN * step->k &&
+                     ts->time_step - left >= ts->adapt->dt_min);
 }
 
 /* Covers ts->time_step. Unless all went well, the step is taken back. */
@@ -151,6 +164,12 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
     }
     HistoryConfirm(history);
     left -= step->k;
+    if (IsHiding(ts, step, left)) {
+      AttemptTakeBack(lmm);
+      ts->time_step -= left;
+      step->outcome = OUTCOME_HIDING;
+      break;
+    }
     if (left > 0 && lmm->controlled && pace->substeps > 1) step->rejections.count = 0;
     if (ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && left > 0 && step->time >= ts->max_time)
       PetscCall(HistoryMarkPassed(history, ts->max_time, step->time));

@@ -99,7 +99,7 @@ static PetscErrorCode Try(TS ts, Step *step, PetscBool *accept)
     if (!*accept) AttemptTakeBack(lmm);
   }
   if (step->outcome == OUTCOME_RESTART) lmm->history.valid = PETSC_FALSE;
-  else if (!*accept) PetscCall(FailureRecover(ts, step));
+  else if (!*accept && step->outcome != OUTCOME_HIDING) PetscCall(FailureRecover(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

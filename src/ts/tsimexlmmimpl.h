@@ -26,6 +26,7 @@ typedef enum {
   OUTCOME_BLOWUP,
   OUTCOME_GROSS,      /* a substep of a fixed step, to be done again no longer than the limit */
   OUTCOME_UNRESOLVED, /* the same, however short */
+  OUTCOME_HIDING,     /* events in its substeps; the step is shorter now */
   OUTCOME_TINY,       /* delta */
   OUTCOME_ENDLESS     /* too many substeps */
 } Outcome;
@@ -35,7 +36,8 @@ typedef struct {
   Solution          solution; /* as this rank knows it, until a substep has compared notes */
   PetscBool         cold;     /* this attempt began with a start from the solution alone */
   Outcome           outcome;
-  PetscBool         binding; /* error control may not shorten it, but has to cover it by substeps */
+  PetscBool         binding; /* its start may not shorten it, but has to cover it by substeps */
+  PetscBool         replay;  /* nothing may shorten it */
   PetscReal         time, k; /* of the last substep */
   PetscReal         limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections rejections;

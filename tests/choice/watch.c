@@ -215,17 +215,18 @@ static PetscErrorCode FastAdvectionIsCutIntoSubsteps(void)
   const double n = 48, angle = 2 * PETSC_PI / n, speed = 1, decay = exp(-1e-4 * n * n * (2 - 2 * cos(angle)) * 4);
 
   PetscFunctionBeginUser;
-  for (int controlled = 0; controlled < 2; controlled++) {
-    Line     line = {.periodic = PETSC_TRUE, .base = 1e-4, .d = Base, .a = Source, .p = {speed}};
-    PetscInt steps;
+  for (int trial = 0; trial < 3; trial++) {
+    const int controlled = trial == 1, wanted = trial < 2 ? 200 : 20;
+    Line      line = {.periodic = PETSC_TRUE, .base = 1e-4, .d = Base, .a = Source, .p = {speed}};
+    PetscInt  steps;
 
     PetscCall(SetOptions("%s", controlled ? "-ts_atol 1e-2 -ts_rtol 0" : "-unused"));
     PetscCall(LineCreate(LINE_DIRECT, &line));
     PetscCall(LineSet(&line, Ripple));
-    EXPECT(LineSolve(&line, 0.02, 4) > 0, "it failed");
+    EXPECT(LineSolve(&line, 4.0 / wanted, 4) > 0, "it failed");
     PetscCall(TSGetStepNumber(line.ts, &steps));
     for (PetscInt i = 0; i < line.n; i += 7) EXPECT_NEAR(Entry(line.U, i), 0.1 * decay * sin(angle * (double)(i + 1) - 4 * speed * n * sin(angle)), 1e-3);
-    EXPECT(Guarantee(line.ts) == TSIMEXLMM_GUARANTEE_STEP && (controlled || steps == 200) && line.evaluations < 1200, "%s, %d steps and %d evaluations",
+    EXPECT(Guarantee(line.ts) == TSIMEXLMM_GUARANTEE_STEP && (controlled || steps == wanted) && line.evaluations < 1200, "%s, %d steps and %d evaluations",
            TSIMEXLMMGuarantees[Guarantee(line.ts)], (int)steps, (int)line.evaluations);
     PetscCall(LineDestroy(&line));
   }

@@ -53,6 +53,59 @@ static PetscErrorCode AnEventEndsTheHistory(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+typedef struct {
+  PetscBool on;
+  int       crossings;
+} Switch;
+
+/* At rest until it is switched on at t = 1, and then sin 20 (t - 1) */
+static PetscErrorCode Driven(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Vec U, Vec G, void *ctx)
+{
+  return VecSet(G, ((Switch *)ctx)->on ? 20 * cos(20 * (t - 1)) : 0);
+}
+
+static PetscErrorCode SwitchAndLevel(PETSC_UNUSED TS ts, PetscReal t, Vec U, IMEXLMMIndicator value[], PETSC_UNUSED void *ctx)
+{
+  value[0] = t - 1;
+  value[1] = Entry(U, 0) - 0.5;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Count(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PetscInt events[], PETSC_UNUSED PetscReal t, PETSC_UNUSED Vec U,
+                            PETSC_UNUSED PetscBool forward, void *ctx)
+{
+  if (events[0]) ((Switch *)ctx)->crossings++;
+  else ((Switch *)ctx)->on = PETSC_TRUE;
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode NoEventHidesInTheLongStepAfterOne(void)
+{
+  PetscFunctionBeginUser;
+  for (int digits = 3; digits <= 7; digits += 2) {
+    PetscInt  directions[] = {0, 0};
+    PetscBool terminate[]  = {PETSC_FALSE, PETSC_FALSE};
+    Switch    state        = {PETSC_FALSE, 0};
+    TS        ts;
+    Vec       U;
+
+    PetscCall(SetOptions(
+      "-ts_type imexlmm -ts_atol 1e-%d -ts_rtol 0 -ts_dt 0.7 -ts_max_time 5 -ts_exact_final_time matchstep -ts_event_recorder_initial_size 40", digits));
+    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 3, &U));
+    PetscCall(VecZeroEntries(U));
+    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+    PetscCall(TSSetRHSFunction(ts, NULL, Driven, &state));
+    PetscCall(TSSetFromOptions(ts));
+    PetscCall(TSSetEventHandler(ts, 2, directions, terminate, SwitchAndLevel, Count, &state));
+    PetscCall(TSSolve(ts, U));
+    EXPECT(state.crossings == 26, "%d crossings at a tolerance of 1e-%d", state.crossings, digits);
+    EXPECT_NEAR(Entry(U, 0), sin(80), 300 * pow(10, -digits));
+    PetscCall(TSDestroy(&ts));
+    PetscCall(VecDestroy(&U));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The event handler owes the application its own step again after an event */
 static PetscErrorCode ResumingNextToAnEvent(void)
 {
@@ -365,6 +418,6 @@ static PetscErrorCode BadTimesAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(ResumingNextToAnEvent), TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess),
-          TEST(TrueGrowthIsNoBlowUp), TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings),
-          TEST(OutputTimesAndMonitors), TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
+RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(NoEventHidesInTheLongStepAfterOne), TEST(ResumingNextToAnEvent), TEST(AFailedStepLeavesNoTrace),
+          TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp), TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves),
+          TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors), TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
