@@ -32,6 +32,10 @@ typedef PetscScalar IMEXLMMIndicator;
 typedef PetscReal        IMEXLMMIndicator;
 #endif
 
+/* Whether the last step ended in an event. Only the record tells in a replay, and only the owed step after a resume. */
+#define IMEXLMM_AFTER_EVENT(ts) \
+  (IMEXLMM_EVENT_OWED_STEP(ts) > 0 || ((ts)->event && (ts)->event->recorder.ctr && (ts)->event->recorder.stepnum[(ts)->event->recorder.ctr - 1] == (ts)->steps))
+
 /* From 3.21 TSRollBack() ends by restoring a copy that TSStep() took before the type had its turn */
 #if PETSC_VERSION_LT(3, 21, 0)
   #define IMEXLMMSetRollBackVector(ts, U) PETSC_SUCCESS

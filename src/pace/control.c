@@ -53,15 +53,16 @@ static PetscBool LowerOrderIsAmple(const Pace *pace, const ControlStep *step, co
   return (PetscBool)(LowerOrderError(pace, step, AMPLE_STEP(pace)) < Target(limits, pace->order - 1));
 }
 
-/* Only where the order is free. A small error says nothing, as it may be rounding. */
+/* Only where the order is free. A small error says nothing, as it may be rounding. Orders 4 and 5 hold little drift, so the one below
+   has to be seen to be smooth first. */
 static void NoteRoughness(Pace *pace, const ControlStep *step, PetscReal room)
 {
   const PetscReal below = LowerOrderError(pace, step, 1), share = PaceDelta(pace, pace->order) / 4;
+  const PetscReal now = room < AMPLE_ROOM(pace) && below > 0 ? PetscMin(step->correction / (PetscReal)(pace->order + 1) / below, 1.5) : 0;
 
-  if (!pace->scheme.free || pace->atorder < 2) pace->roughness = 0;
-  else
-    pace->roughness +=
-      share * ((room < AMPLE_ROOM(pace) && below > 0 ? PetscMin(step->correction / (PetscReal)(pace->order + 1) / below, 1.5) : 0) - pace->roughness);
+  if (!pace->scheme.free || pace->atorder < 2) pace->roughness = pace->scheme.free && pace->order > 2 ? SMOOTH_ENOUGH : 0;
+  else if (pace->atorder == 2) pace->roughness = PetscMin(now, TOO_ROUGH);
+  else pace->roughness += share * (now - pace->roughness);
 }
 
 /* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run.

@@ -274,7 +274,7 @@ static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitRe
 {
   LagMemory      *memory   = &split->lagged.memory;
   SNES            snes     = split->equation.ts->snes;
-  const PetscBool converge = (PetscBool)(stage->plan->first || stage->plan->last || memory->abrupt);
+  const PetscBool converge = (PetscBool)(stage->plan->first || stage->plan->last || memory->abrupt || memory->hidden > 0);
 
   PetscFunctionBegin;
   if (!converge) {

@@ -4,54 +4,6 @@
 #define RENEWAL        15  /* the price of a new Jacobian and preconditioner, in Krylov iterations. Waiting until as much is wasted at most doubles the cost. */
 #define STEADY         2   /* the waste put down to a substep whose shift has settled elsewhere, as a new one would then last */
 #define FARTHEST_SHIFT 100 /* beyond this ratio the preconditioner says too little for its norm to be trusted */
-#define MASS_STEP      1e-2 /* of shift times the size of u */
-#define DIAGONAL       1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
-
-/* Y = dF/du' X, by a difference from F at V */
-static PetscErrorCode MassTimes(Split split, Vec V, Vec F, PetscReal size, Vec X, Vec Y)
-{
-  Equation *eq = &split->equation;
-  Vec       W;
-
-  PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &W));
-  PetscCall(VecWAXPY(W, size, X, V));
-  PetscCall(EquationF(eq, split->newton.time, split->lagged.state, W, Y));
-  PetscCall(VecAXPY(Y, -1, F));
-  PetscCall(VecScale(Y, 1 / size));
-  PetscCall(ScratchRestore(eq->scratch, &W));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Keeps the mass matrix as a vector if it is diagonal, and tells whether it is */
-static PetscErrorCode FindDiagonal(Split split, PetscReal size, PetscBool *diagonal)
-{
-  Lagged   *lagged = &split->lagged;
-  Equation *eq     = &split->equation;
-  Vec       v[4];
-  PetscReal all, off, rest;
-
-  PetscFunctionBegin;
-  size *= MASS_STEP * split->newton.shift;
-  for (PetscInt i = 0; i < 4; i++) PetscCall(ScratchGet(eq->scratch, &v[i]));
-  if (!lagged->diagonal) PetscCall(VecDuplicate(lagged->state, &lagged->diagonal));
-  PetscCall(VecWAXPY(v[0], split->newton.shift, lagged->state, lagged->V0));
-  PetscCall(EquationF(eq, split->newton.time, lagged->state, v[0], v[1]));
-  PetscCall(VecSet(v[2], 1));
-  PetscCall(MassTimes(split, v[0], v[1], size, v[2], lagged->diagonal));
-  PetscCall(VecAXPY(v[2], -1, lagged->diagonal));
-  PetscCall(VecNorm(v[2], NORM_INFINITY, &rest));
-  PetscCall(VectorSetNoise(v[2], 0));
-  PetscCall(MassTimes(split, v[0], v[1], size, v[2], v[3]));
-  PetscCall(VecNorm(v[3], NORM_2, &all));
-  PetscCall(VecPointwiseMult(v[2], lagged->diagonal, v[2]));
-  PetscCall(VecAXPY(v[3], -1, v[2]));
-  PetscCall(VecNorm(v[3], NORM_2, &off));
-  for (PetscInt i = 0; i < 4; i++) PetscCall(ScratchRestore(eq->scratch, &v[i]));
-  *diagonal = (PetscBool)(off <= DIAGONAL * all);
-  if (!*diagonal || rest <= DIAGONAL) PetscCall(VecDestroy(&lagged->diagonal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* The application's Jacobian may rest on what its residual has computed, and differences start from that residual */
 static PetscErrorCode Evaluate(Split split)
@@ -161,11 +113,12 @@ static PetscErrorCode FindRowScales(Split split)
 /* The operators, for the stage that is posed at lagged->state */
 static PetscErrorCode FormPosed(Split split)
 {
-  Lagged   *lagged = &split->lagged;
-  SNES      snes   = split->equation.ts->snes;
-  Mat       A = snes->jacobian, P = snes->jacobian_pre;
-  PetscReal size;
-  PetscBool diagonal = PETSC_TRUE, stored, none;
+  Lagged         *lagged = &split->lagged;
+  SNES            snes   = split->equation.ts->snes;
+  Mat             A = snes->jacobian, P = snes->jacobian_pre;
+  PetscReal       size;
+  PetscBool       diagonal = PETSC_TRUE, stored, none;
+  const PetscBool unknown  = (PetscBool)(split->treatment == SPLIT_FROZEN && !lagged->memory.hidden);
 
   PetscFunctionBegin;
   PetscCall(VecNorm(lagged->state, NORM_INFINITY, &size));
@@ -173,11 +126,13 @@ static PetscErrorCode FormPosed(Split split)
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &lagged->free));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &none));
   PetscCall(MatHasOperation(A, MATOP_GET_ROW, &stored));
-  if (split->equation.hasF && !lagged->free) PetscCall(FindDiagonal(split, size, &diagonal));
+  if (split->equation.hasF && (!lagged->free || unknown)) PetscCall(MassFindDiagonal(split, size, &diagonal));
   if (!diagonal && !stored) lagged->free = PETSC_TRUE;
   if (lagged->free) PetscCall(SourceProvideFree(split));
   PetscCall(MatDestroy(&lagged->M));
   PetscCall(diagonal || lagged->free ? Evaluate(split) : EvaluateWithMass(split));
+  if (unknown && lagged->M) PetscCall(MassFindHidden(split));
+  else if (unknown) lagged->memory.hidden = diagonal ? -1 : 1; /* without its entries there is no telling */
   lagged->P = none ? split->source.free : P;
   lagged->A = lagged->free ? lagged->P : A;
   if (!none) PetscCall(SetUpPreconditioner(snes->ksp, lagged->A, P));

@@ -61,8 +61,12 @@ static PetscErrorCode Calibrate(Split split, PetscReal tolerance, PetscReal shar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscReal Tolerance(const LagMemory *memory, PetscReal share)
+/* A preconditioner from a longer step overweighs the slow modes, by the ratio of the shifts, and the stiff ones would be left unsolved */
+static PetscReal Tolerance(Split split, PetscReal share)
 {
+  const LagMemory *memory = &split->lagged.memory;
+
+  if (memory->shift > 0) share *= PetscMin(memory->shift / split->newton.shift, 1);
   return PetscMax(share * FEW / (PetscReal)PetscMax(memory->iterations, FEW) / PetscMax(memory->spread, 1), TIGHTEST);
 }
 
@@ -70,7 +74,7 @@ static PetscReal Tolerance(const LagMemory *memory, PetscReal share)
 PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, PetscBool *solved)
 {
   LagMemory      *memory = &split->lagged.memory;
-  const PetscReal share = PetscMin(edge, LOOSEST), spread = PetscMax(memory->spread, 1), tolerance = Tolerance(memory, share);
+  const PetscReal share = PetscMin(edge, LOOSEST), spread = PetscMax(memory->spread, 1), tolerance = Tolerance(split, share);
   const PetscBool right = (PetscBool)(memory->right > 0 && memory->age && split->lagged.rows), look = (PetscBool)(!memory->right || !memory->age);
   PetscReal       weighted;
 

@@ -263,6 +263,10 @@ PETSC_INTERN void           LaggedCharge(Split, PetscInt, PetscInt);
 PETSC_INTERN PetscErrorCode LaggedReport(Split, PetscInt, PetscReal, SNESConvergedReason);
 PETSC_INTERN PetscErrorCode LaggedReset(Split);
 
+/* mass.c */
+PETSC_INTERN PetscErrorCode MassFindDiagonal(Split, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode MassFindHidden(Split);
+
 /* krylov.c */
 PETSC_INTERN PetscErrorCode KrylovApply(Split, Vec, Vec);
 PETSC_INTERN PetscErrorCode KrylovApplyMass(Split, Vec, Vec);

@@ -7,7 +7,7 @@ PetscErrorCode AdaptFindMode(TS ts, Step *step)
 {
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
   PetscBool   replay, fixed;
-  PetscReal   recorded = 0;
+  PetscReal   recorded = 0, time = 0;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->adapt, TSADAPTHISTORY, &replay));
@@ -16,8 +16,8 @@ PetscErrorCode AdaptFindMode(TS ts, Step *step)
              "The recorded steps end at t = %g, before the final time: replay the problem that was recorded, or lower -ts_max_time", (double)ts->ptime);
   step->binding = (PetscBool)(replay || IMEXLMM_EVENT_IN_PROGRESS(ts));
   step->replay  = replay;
-  if (replay && ts->event && lmm->controlled) PetscCall(TSAdaptHistoryGetStep(ts->adapt, ts->steps, NULL, &recorded));
-  if (recorded > 0 && recorded < (1 - SAME_TIME) * ts->time_step) ts->time_step = recorded;
+  if (replay && ts->event && lmm->controlled) PetscCall(TSAdaptHistoryGetStep(ts->adapt, ts->steps, &time, &recorded));
+  if (recorded > 0 && PetscAbsReal(time - ts->ptime) < SAME_TIME * recorded && recorded < (1 - SAME_TIME) * ts->time_step) ts->time_step = recorded;
   if (replay) PetscFunctionReturn(PETSC_SUCCESS);
   lmm->controlled = (PetscBool)!fixed;
   lmm->landing    = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);

@@ -101,7 +101,7 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
 }
 
 /* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt,
-   unless an event is being handled, when that accepts anything. */
+   but after an event that accepts anything. */
 static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice)
 {
   TS_IMEXLMM     *lmm   = (TS_IMEXLMM *)ts->data;
@@ -110,7 +110,7 @@ static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, 
 
   if (step->outcome == OUTCOME_INACCURATE) {
     k = ControlShorter(&step->rejections, lmm->errororder);
-    if (step->k == left && (first || !lmm->history.taken) && !IMEXLMM_EVENT_IN_PROGRESS(ts)) step->outcome = OUTCOME_DONE;
+    if (step->k == left && (first || !lmm->history.taken) && !IMEXLMM_AFTER_EVENT(ts)) step->outcome = OUTCOME_DONE;
     else if (first) step->limit = k;
     if (step->outcome == OUTCOME_DONE || first || !FailureMayRetry(ts, step, k)) return PETSC_FALSE;
   } else if (!gross) return PETSC_FALSE;
@@ -167,7 +167,9 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
     if (IsHiding(ts, step, left)) {
       AttemptTakeBack(lmm);
       ts->time_step -= left;
-      step->outcome = OUTCOME_HIDING;
+      step->outcome    = OUTCOME_HIDING;
+      step->limit      = PETSC_MAX_REAL;
+      step->rejections = (ControlRejections){0, 0, 0};
       break;
     }
     if (left > 0 && lmm->controlled && pace->substeps > 1) step->rejections.count = 0;

@@ -40,6 +40,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
   EXCHANGE(s->choice.capped, PetscBool);
   EXCHANGE(s->typedstep, PetscReal);
+  EXCHANGE(lag->hidden, PetscInt);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */

@@ -69,7 +69,8 @@ def test_events_and_rollback():
 
 def test_a_replay_meets_the_events_of_its_recording():
     build("ex41.c")
-    for ranks, options in ((2, ""), (3, "-ts_imexlmm_order 5"), (2, "-ts_adapt_type none -ts_imexlmm_delta 0.5"), (1, "-ts_adapt_type dsp")):
+    for ranks, options in ((2, ""), (3, "-ts_imexlmm_order 5"), (1, "-ts_imexlmm_order 3"),
+                           (2, "-ts_adapt_type none -ts_imexlmm_delta 0.5"), (1, "-ts_adapt_type dsp")):
         done = launch(f"./host {LOAD} {options} -ts_trajectory_type memory", ranks)
         hits = [line for line in done.stdout.splitlines() if line.endswith("Processor[0]")]
         assert done.returncode == 0 and not done.stderr, done.stderr[:600]
@@ -98,3 +99,12 @@ def test_a_crawl_earns_one_hint_and_a_mild_g_no_warning():
     assert launch(f"./host -da_grid_x 16 -da_grid_y 16 -ts_max_steps 1200 {LOAD}").stderr.count("-ts_adapt_type basic") == 1
     build("ex22.c")
     assert not launch(f"./host -da_grid_x 41 -ts_dt 0.002 -ts_max_time 0.1 {LOAD}").stderr
+
+
+def test_a_circuit_whose_algebraic_unknowns_no_row_shows():
+    build("ex36.c")
+    run = "./host -ts_adapt_type basic -ts_exact_final_time matchstep -ts_max_time 0.02 -ts_max_steps 3000 -ts_view_solution binary"
+    output(f"{run}:reference.bin -ts_type bdf -ts_bdf_order 5 -ts_atol 1e-9 -ts_rtol 1e-9")
+    for options in ("", "-ksp_type gmres", "-snes_mf_operator"):
+        output(f"{run}:run.bin {LOAD} -ts_atol 1e-6 -ts_rtol 1e-6 -ts_max_steps 500 {options}")
+        assert distance(Path("run.bin"), Path("reference.bin")) < 1e-4, options

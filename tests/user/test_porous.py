@@ -41,7 +41,7 @@ def test_error_control_needs_fewer_ffts_than_the_best_peer():
         near(run["peak"], PEAK, error)
         near(run["mean"], MEAN, 1e-11)
         assert run["ffts"] <= ffts
-    for tolerance, error, ffts in ((1e-3, 1e-6, 175), (2e-4, 1e-8, 390)):
+    for tolerance, error, ffts in ((5e-3, 1e-6, 175), (2e-4, 1e-8, 390)):
         run = summary(f"porous -case manufactured -ts_imexlmm_order 4 -ts_atol {tolerance}", 2)
         assert run["error"] < error and run["ffts"] <= ffts, run
 
