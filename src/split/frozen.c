@@ -22,7 +22,7 @@
 #define NEGLIGIBLE     1e-3 /* tolerances; the drift along a shorter substep may be rounding */
 #define SHORTEST_PROBE 1e-9 /* of the solution, for the same reason */
 
-#define STIFF       10  /* times what the mass alone would give. Behind such a residual the stiffness could fall unseen, so every substep is checked. */
+#define STIFF       20  /* times what the mass alone would give. Behind such a residual the slow modes could go unsolved, and their error unseen. */
 #define ROUGH_SOLVE 0.2 /* for a measurement */
 #define ABRUPT      3   /* tolerances. Error control does not see the algebraic unknowns, so a larger correction of them is solved to convergence. */
 
@@ -61,8 +61,9 @@ static PetscErrorCode Residual(Split split, Vec U, Vec R, SplitReport *report)
 /* S (u - X) = -R, solved for the correction, which is the smallest unknown that there is */
 static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
 {
-  Split split = a->split;
-  Vec   Z = a->history->p.Z[0], U = a->history->u, B = NULL;
+  Split     split = a->split;
+  Vec       Z = a->history->p.Z[0], U = a->history->u, B = NULL;
+  PetscReal norm = a->norm;
 
   PetscFunctionBegin;
   PetscCall(LaggedPrepare(split, a->X, a->R));
@@ -73,6 +74,8 @@ static PetscErrorCode Correct(Attempt *a, PetscBool *solved)
     PetscCall(VecAXPY(B, 1, a->R));
   }
   PetscCall(LooseSolve(split, a->edge, Z, B ? B : a->R, U, solved));
+  if (B) PetscCall(VecNorm(B, NORM_2, &norm));
+  if (*solved) PetscCall(MassNoteStiffness(split, norm, U));
   PetscCall(VecAYPX(U, -1, Z));
   PetscCall(ScratchRestore(split->equation.scratch, &B));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,7 +86,7 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
 {
   Split     split = a->split;
   Vec       U     = a->history->u, v[3];
-  PetscReal predicted, missed, length, inertia;
+  PetscReal predicted, missed, length;
   PetscInt  iterations = 0;
   PetscBool solved;
 
@@ -94,9 +97,6 @@ static PetscErrorCode Measure(Attempt *a, PetscReal share)
   PetscCall(SplitWeightedNorm(split, U, 1, v[0], NULL, NULL, &length));
   PetscCall(KrylovApply(split, v[0], v[1]));
   PetscCall(VecNorm(v[1], NORM_2, &predicted));
-  PetscCall(KrylovApplyMass(split, v[0], v[2]));
-  PetscCall(VecNorm(v[2], NORM_2, &inertia));
-  split->lagged.memory.stiff = (PetscBool)(predicted > STIFF * a->stage->shift * inertia);
   PetscCall(VecAXPY(v[0], 1, a->X));
   PetscCall(Residual(split, v[0], v[2], NULL));
   PetscCall(VecMAXPY(v[2], 2, (PetscScalar[]){-1, -1}, (Vec[]){a->R, v[1]}));
@@ -190,7 +190,7 @@ static PetscErrorCode Glance(const Attempt *a, PetscReal *left)
 
   PetscFunctionBegin;
   *left = 0;
-  if (!lagged->fragile && (lagged->free || !lagged->memory.stiff)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!lagged->fragile) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ScratchGet(split->equation.scratch, &R));
   PetscCall(Residual(split, a->history->u, R, NULL));
   PetscCall(VecNorm(R, NORM_2, left));
@@ -269,18 +269,23 @@ static PetscErrorCode NoteAbrupt(Split split, const History *history)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscBool NeedsIteration(const LagMemory *memory)
+{
+  return (PetscBool)(memory->abrupt || memory->hidden || memory->stiffness > STIFF);
+}
+
 /* The first correction after a start is all of the change, and not only its error, so no share of it may be lost */
 static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
 {
   LagMemory      *memory   = &split->lagged.memory;
   SNES            snes     = split->equation.ts->snes;
-  const PetscBool converge = (PetscBool)(stage->plan->first || stage->plan->last || memory->abrupt || memory->hidden > 0);
+  const PetscBool converge = (PetscBool)(stage->plan->first || stage->plan->last || NeedsIteration(memory));
 
   PetscFunctionBegin;
   if (!converge) {
     PetscCall(SolveOnce(split, stage, history, report));
     PetscCall(NoteAbrupt(split, history));
-    if (!memory->abrupt) PetscFunctionReturn(PETSC_SUCCESS);
+    if (!NeedsIteration(memory)) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(IterateSolve(split, stage, history, report));
   if (snes->reason < 0) {

@@ -3,7 +3,8 @@
 
 #define REDUCTION       1e-4 /* of the prediction's residual. What is left is then far below the error of the step. */
 #define FIRST_REDUCTION 1e-8 /* the first prediction after a start misses all of the change, and not only its error */
-#define LAST_REDUCTION  2e-2 /* where error control lands on the final time, which needs only be better than one loose solve */
+#define LOOSE_REDUCTION 2e-2 /* under error control, where it needs only be better than one loose solve */
+#define SLOW_SHARE      0.2  /* of what the mass accounts for in the residual, may be left then */
 #define ROUNDING_ROOM   4
 #define SMALL_UPDATE    1e-8 /* of u: if a new Jacobian cannot reduce the residual with such an update, that is rounding */
 #define CONTRACTION     0.3  /* a Jacobian that achieves less is renewed at once */
@@ -28,8 +29,22 @@ static PetscErrorCode Residual(SNES snes, Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* From the residual of the prediction */
+static void SetGoal(Split split, const SplitPlan *plan, Iteration *it)
+{
+  const LagMemory *memory = &split->lagged.memory;
+  const PetscBool  frozen = (PetscBool)(split->treatment == SPLIT_FROZEN), loose = (PetscBool)(frozen && !plan->first && !memory->abrupt && !memory->hidden);
+  const PetscReal  reduction = PetscMin(plan->first ? FIRST_REDUCTION
+                                        : loose     ? LOOSE_REDUCTION
+                                                    : REDUCTION,
+                                       frozen ? SLOW_SHARE / PetscMax(memory->stiffness, 1) : 1);
+
+  it->goal      = reduction * it->norm;
+  it->tolerance = loose ? reduction / 2 / PetscMax(memory->spread, 1) : 0;
+}
+
 /* One iteration. The reason stays 0 if another is worth trying. */
-static PetscErrorCode Improve(Split split, PetscReal size, Iteration *it, SNESConvergedReason *reason)
+static PetscErrorCode Improve(Split split, const SplitPlan *plan, PetscReal size, Iteration *it, SNESConvergedReason *reason)
 {
   SNES            snes   = split->equation.ts->snes;
   Lagged         *lagged = &split->lagged;
@@ -43,6 +58,10 @@ static PetscErrorCode Improve(Split split, PetscReal size, Iteration *it, SNESCo
   fresh = (PetscBool)(lagged->memory.count != count || split->own->direct);
   if (fresh) it->work = 0;
   PetscCall(KrylovSolve(split, it->tolerance, PETSC_FALSE, it->R, it->update, &it->work, &solved));
+  if (solved && !it->iterations && split->treatment == SPLIT_FROZEN && !plan->first) {
+    PetscCall(MassNoteStiffness(split, it->norm, it->update));
+    SetGoal(split, plan, it);
+  }
   it->iterations++, it->work += EVALUATION;
   if (solved) {
     PetscCall(VecAXPY(it->U, -1, it->update));
@@ -74,11 +93,9 @@ static PetscErrorCode Iterate(Split split, const Stage *stage, Vec U, SNESConver
   PetscCall(ScratchGet(scratch, &it.update));
   if (stage->plan->first) PetscCall(VecNorm(U, NORM_INFINITY, &size));
   PetscCall(Residual(split->equation.ts->snes, &it));
-  if (split->treatment == SPLIT_FROZEN && !stage->plan->first && !split->lagged.memory.abrupt)
-    it.tolerance = LAST_REDUCTION / 2 / PetscMax(split->lagged.memory.spread, 1);
-  it.goal = (stage->plan->first ? FIRST_REDUCTION : it.tolerance > 0 ? LAST_REDUCTION : REDUCTION) * it.norm;
+  SetGoal(split, stage->plan, &it);
   *reason = it.norm == 0 ? SNES_CONVERGED_FNORM_ABS : PetscIsInfOrNanReal(it.norm) ? SNES_DIVERGED_FUNCTION_NANORINF : SNES_CONVERGED_ITERATING;
-  while (!*reason && it.iterations < MOST_ITERATIONS) PetscCall(Improve(split, size, &it, reason));
+  while (!*reason && it.iterations < MOST_ITERATIONS) PetscCall(Improve(split, stage->plan, size, &it, reason));
   if (!*reason) *reason = SNES_DIVERGED_MAX_IT;
   if (*reason > 0 && it.iterations) LaggedCharge(split, it.work, it.iterations);
   if (*reason > 0 || split->own->direct) PetscCall(LaggedReport(split, it.iterations, it.norm, *reason));

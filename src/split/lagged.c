@@ -118,7 +118,7 @@ static PetscErrorCode FormPosed(Split split)
   Mat             A = snes->jacobian, P = snes->jacobian_pre;
   PetscReal       size;
   PetscBool       diagonal = PETSC_TRUE, stored, none;
-  const PetscBool unknown  = (PetscBool)(split->treatment == SPLIT_FROZEN && !lagged->memory.hidden);
+  const PetscBool frozen   = (PetscBool)(split->treatment == SPLIT_FROZEN);
 
   PetscFunctionBegin;
   PetscCall(VecNorm(lagged->state, NORM_INFINITY, &size));
@@ -126,13 +126,13 @@ static PetscErrorCode FormPosed(Split split)
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATMFFD, &lagged->free));
   PetscCall(PetscObjectTypeCompare((PetscObject)P, MATMFFD, &none));
   PetscCall(MatHasOperation(A, MATOP_GET_ROW, &stored));
-  if (split->equation.hasF && (!lagged->free || unknown)) PetscCall(MassFindDiagonal(split, size, &diagonal));
+  if (split->equation.hasF && (!lagged->free || frozen)) PetscCall(MassFindDiagonal(split, size, &diagonal));
   if (!diagonal && !stored) lagged->free = PETSC_TRUE;
   if (lagged->free) PetscCall(SourceProvideFree(split));
   PetscCall(MatDestroy(&lagged->M));
   PetscCall(diagonal || lagged->free ? Evaluate(split) : EvaluateWithMass(split));
-  if (unknown && lagged->M) PetscCall(MassFindHidden(split));
-  else if (unknown) lagged->memory.hidden = diagonal ? -1 : 1; /* without its entries there is no telling */
+  lagged->memory.hidden = (PetscBool)(frozen && !diagonal); /* without its entries there is no telling */
+  if (frozen && lagged->M) PetscCall(MassFindHidden(split));
   lagged->P = none ? split->source.free : P;
   lagged->A = lagged->free ? lagged->P : A;
   if (!none) PetscCall(SetUpPreconditioner(snes->ksp, lagged->A, P));

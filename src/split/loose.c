@@ -42,6 +42,19 @@ static PetscErrorCode ChooseSide(Split split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Few iterations vouch for a preconditioner, unless it knows of no coupling: then they only say that the residual has few modes */
+static PetscErrorCode IsWeak(Split split, PetscBool *weak)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  *weak = (PetscBool)(split->lagged.memory.iterations >= FEW);
+  if (*weak || split->own->direct) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(split->equation.ts->snes->ksp, &pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, weak, PCNONE, PCJACOBI, ""));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A weak preconditioner may make the residual understate the error by any factor. A tighter solve tells by which. */
 static PetscErrorCode Calibrate(Split split, PetscReal tolerance, PetscReal share, PetscReal spread, Vec U, Vec B, Vec E, PetscReal weighted)
 {
@@ -77,6 +90,7 @@ PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, Pets
   const PetscReal share = PetscMin(edge, LOOSEST), spread = PetscMax(memory->spread, 1), tolerance = Tolerance(split, share);
   const PetscBool right = (PetscBool)(memory->right > 0 && memory->age && split->lagged.rows), look = (PetscBool)(!memory->right || !memory->age);
   PetscReal       weighted;
+  PetscBool       weak;
 
   PetscFunctionBegin;
   memory->iterations = 0;
@@ -86,7 +100,8 @@ PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, Pets
   if (!look || !*solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitWeightedNorm(split, U, 1, E, NULL, NULL, &weighted));
   PetscCall(FindSpread(split, U, E, weighted));
-  if (memory->iterations >= FEW) PetscCall(Calibrate(split, tolerance, share, spread, U, B, E, weighted));
+  PetscCall(IsWeak(split, &weak));
+  if (weak) PetscCall(Calibrate(split, tolerance, share, spread, U, B, E, weighted));
   if (memory->spread > 2 * spread) memory->right = 0; /* the weights are on the move */
   else PetscCall(ChooseSide(split));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,10 +1,12 @@
-/* What kind of mass matrix the kept Jacobian has. */
+/* What kind of mass matrix the kept Jacobian has, and how much of a residual it accounts for. */
 #include "splitimpl.h"
 
-#define MASS_STEP  1e-2 /* of shift times the size of u */
-#define DIAGONAL   1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
-#define SINGULAR   1e-4 /* and one that shrinks some vector to this share of what its diagonal would leave, as singular */
-#define MOST_STEPS 60   /* of GMRES, which needs far fewer for that of finite elements */
+#define MASS_STEP      1e-2 /* of shift times the size of u */
+#define DIAGONAL       1e-6 /* a mass matrix this near to its row sums is taken as diagonal */
+#define SINGULAR       1e-4 /* and one that shrinks some vector to this share of what its diagonal would leave, as singular */
+#define FADING         0.95 /* of the stiffness in a substep. Iteration removes the noise that showed it, so it must not be forgotten at once. */
+#define MOST_STIFFNESS 1e7  /* beyond it the slow modes are lost in the rounding of the residual */
+#define MOST_STEPS     60   /* of GMRES, which needs far fewer for that of finite elements */
 
 /* Y = dF/du' X, by a difference from F at V */
 static PetscErrorCode MassTimes(Split split, Vec V, Vec F, PetscReal size, Vec X, Vec Y)
@@ -77,10 +79,26 @@ PetscErrorCode MassFindHidden(Split split)
   PetscCall(KSPSolve(ksp, B, X));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(VecNorm(X, NORM_2, &size));
-  split->lagged.memory.hidden = reason > 0 && SINGULAR * size < noise ? -1 : 1;
-  if (split->lagged.memory.hidden > 0) PetscCall(PetscInfo(split->equation.ts, "The mass matrix seems singular, so every substep is iterated\n"));
+  split->lagged.memory.hidden = (PetscBool)(reason < 0 || !(SINGULAR * size < noise));
+  if (split->lagged.memory.hidden) PetscCall(PetscInfo(split->equation.ts, "The mass matrix seems singular, so every substep is iterated\n"));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&X));
   PetscCall(VecDestroy(&B));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a residual of this norm, which the correction E has removed */
+PetscErrorCode MassNoteStiffness(Split split, PetscReal norm, Vec E)
+{
+  LagMemory *memory = &split->lagged.memory;
+  Vec        W;
+  PetscReal  inertia;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(split->equation.scratch, &W));
+  PetscCall(KrylovApplyMass(split, E, W));
+  PetscCall(VecNorm(W, NORM_2, &inertia));
+  PetscCall(ScratchRestore(split->equation.scratch, &W));
+  memory->stiffness = PetscMax(FADING * memory->stiffness, inertia > 0 ? PetscMin(norm / (split->newton.shift * inertia), MOST_STIFFNESS) : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

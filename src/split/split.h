@@ -60,11 +60,11 @@ typedef struct {
   PetscInt  rest;            /* and until the SNES is spared again */
   PetscInt  iterations;      /* of the last loose solve */
   PetscBool abrupt;          /* the algebraic unknowns were far from their prediction */
-  PetscInt  hidden;          /* 1 if the mass matrix hides algebraic unknowns, -1 if not, and 0 if that is unknown */
+  PetscBool hidden;          /* the mass matrix hides algebraic unknowns */
   PetscBool exact;           /* a new one was seen to be the derivative */
   PetscInt  right;           /* substeps left with the preconditioner on the right; or if negative, until that is tried again */
   PetscReal spread;          /* how much less a tolerance in the 2-norm must be, for the weights of the error */
-  PetscBool stiff;           /* the residual is so large that a fall in the stiffness would not show in it */
+  PetscReal stiffness;       /* the recent residual of the prediction, over what the mass alone would give for its correction */
   PetscBool drifting;        /* they last only a few substeps */
   PetscReal drift;           /* as last measured */
   PetscReal lasting;         /* and as a new Jacobian had it, as where the equation is not smooth */

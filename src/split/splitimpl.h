@@ -266,6 +266,7 @@ PETSC_INTERN PetscErrorCode LaggedReset(Split);
 /* mass.c */
 PETSC_INTERN PetscErrorCode MassFindDiagonal(Split, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode MassFindHidden(Split);
+PETSC_INTERN PetscErrorCode MassNoteStiffness(Split, PetscReal, Vec);
 
 /* krylov.c */
 PETSC_INTERN PetscErrorCode KrylovApply(Split, Vec, Vec);

@@ -21,6 +21,12 @@ PetscErrorCode AdaptFindMode(TS ts, Step *step)
   if (replay) PetscFunctionReturn(PETSC_SUCCESS);
   lmm->controlled = (PetscBool)!fixed;
   lmm->landing    = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);
+  /* After an output time TSAdapt returns to an earlier step, without a look at the next such time */
+  if (lmm->controlled && lmm->landing && AdaptNextOutput(ts, ts->ptime) < IMEXLMM_OUTPUTS(ts)) {
+    const PetscReal left = AdaptNextStop(ts, ts->ptime) - ts->ptime;
+
+    if (left > 0 && left < (1 - SAME_TIME) * ts->time_step) ts->time_step = left;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

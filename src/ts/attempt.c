@@ -1,8 +1,6 @@
 /* One attempt at a step of the application, covered by as many substeps as the pace demands. */
 #include "tsimexlmmimpl.h"
 
-#define MOST_HIDDEN 12 /* substeps. A start grows a hundredfold in so many, and a resolved oscillation takes more for half a period. */
-
 /* What the ranks tell each other after a substep, in one reduction to the maximum */
 typedef struct {
   SplitReport  split;
@@ -123,16 +121,6 @@ static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, 
   return PETSC_TRUE;
 }
 
-/* Events are looked for only between steps, so under error control a step may not take many substeps. It is done again, and not
-   just ended here, so that a replay repeats it. */
-static PetscBool IsHiding(TS ts, const Step *step, PetscReal left)
-{
-  const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
-
-  return (PetscBool)(ts->event && lmm->controlled && !step->replay && lmm->history.taken >= MOST_HIDDEN && left > MOST_HIDDEN * step->k &&
-                     ts->time_step - left >= ts->adapt->dt_min);
-}
-
 /* Covers ts->time_step. Unless all went well, the step is taken back. */
 PetscErrorCode AttemptStep(TS ts, Step *step)
 {
@@ -164,12 +152,9 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
     }
     HistoryConfirm(history);
     left -= step->k;
-    if (IsHiding(ts, step, left)) {
+    if (left > 0) PetscCall(EventsCheck(ts, step, left));
+    if (step->outcome == OUTCOME_HIDING) {
       AttemptTakeBack(lmm);
-      ts->time_step -= left;
-      step->outcome    = OUTCOME_HIDING;
-      step->limit      = PETSC_MAX_REAL;
-      step->rejections = (ControlRejections){0, 0, 0};
       break;
     }
     if (left > 0 && lmm->controlled && pace->substeps > 1) step->rejections.count = 0;

@@ -28,7 +28,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,        &lag->count,   &lag->cheapest,   &lag->waste,    &lag->wait,
                               &lag->rest,          &lag->right,      &lag->iterations, &watch->order, &watch->rises,    &watch->alarms, &watch->ceiling,
                               &watch->lowered,     &watch->since,    &watch->stuck,    &watch->calm,  &watch->unprobed, &watch->probes, &s->choice.withdrawn};
-  PetscBool *const flags[] = {&s->orderfree,     &s->orderfloats, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->stiff,
+  PetscBool *const flags[] = {&s->orderfree,     &s->orderfloats, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->hidden,
                               &s->split.fragile, &lag->drifting,  &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
   PetscReal *const reals[] = {
     &s->unclipped,  &s->afterevent,    &lag->time,        &lag->shift,   &lag->latest,      &lag->lasting,      &lag->spread,
@@ -40,7 +40,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
   EXCHANGE(s->choice.capped, PetscBool);
   EXCHANGE(s->typedstep, PetscReal);
-  EXCHANGE(lag->hidden, PetscInt);
+  EXCHANGE(lag->stiffness, PetscReal);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */

@@ -38,6 +38,7 @@ typedef struct {
   Outcome           outcome;
   PetscBool         binding; /* its start may not shorten it, but has to cover it by substeps */
   PetscBool         replay;  /* nothing may shorten it */
+  PetscBool         cut;     /* it has been shortened for an event */
   PetscReal         time, k; /* of the last substep */
   PetscReal         limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections rejections;
@@ -101,6 +102,9 @@ PETSC_INTERN PetscErrorCode DataDropPastValues(TS);
 PETSC_INTERN PetscErrorCode TSSetFromOptions_IMEXLMM(TS, IMEXLMMOptionItems);
 PETSC_INTERN PetscErrorCode TSView_IMEXLMM(TS, PetscViewer);
 PETSC_INTERN PetscErrorCode TSLoad_IMEXLMM(TS, PetscViewer);
+
+/* events.c */
+PETSC_INTERN PetscErrorCode EventsCheck(TS, Step *, PetscReal);
 
 /* norm.c, adapt.c */
 PETSC_INTERN PetscErrorCode NormOfSolution(TS, Vec, PetscReal *);
