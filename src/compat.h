@@ -21,16 +21,18 @@
 #endif
 
 #if PETSC_VERSION_LT(3, 21, 0)
-  #define IMEXLMM_EVENT_IN_PROGRESS(ts)  ((ts)->event && (ts)->event->status != TSEVENT_NONE)
-  #define IMEXLMM_EVENT_OWED_STEP(ts)    ((ts)->event && (ts)->event->status == TSEVENT_RESET_NEXTSTEP ? (ts)->event->timestep_posteventinterval : 0)
-  #define IMEXLMMEventOweStep(event, k)  ((event)->status = TSEVENT_RESET_NEXTSTEP, (event)->timestep_posteventinterval = (k))
-  #define IMEXLMM_EVENT_INDICATOR(event) (*(event)->eventhandler)
+  #define IMEXLMM_EVENT_IN_PROGRESS(ts)      ((ts)->event && (ts)->event->status != TSEVENT_NONE)
+  #define IMEXLMM_EVENT_OWED_STEP(ts)        ((ts)->event && (ts)->event->status == TSEVENT_RESET_NEXTSTEP ? (ts)->event->timestep_posteventinterval : 0)
+  #define IMEXLMMEventOweStep(event, k)      ((event)->status = TSEVENT_RESET_NEXTSTEP, (event)->timestep_posteventinterval = (k))
+  #define IMEXLMM_EVENT_INDICATOR(event)     (*(event)->eventhandler)
+  #define IMEXLMMEventForgetCrossings(event) PetscArrayzero((event)->zerocrossing, (event)->nevents)
 typedef PetscScalar IMEXLMMIndicator;
 #else
-  #define IMEXLMM_EVENT_IN_PROGRESS(ts)  ((ts)->event && (ts)->event->processing)
-  #define IMEXLMM_EVENT_OWED_STEP(ts)    (IMEXLMM_EVENT_IN_PROGRESS(ts) && !(ts)->event->iterctr ? (ts)->event->timestep_cache : 0)
-  #define IMEXLMMEventOweStep(event, k)  ((event)->processing = PETSC_TRUE, (event)->timestep_cache = (k))
-  #define IMEXLMM_EVENT_INDICATOR(event) (*(event)->indicator)
+  #define IMEXLMM_EVENT_IN_PROGRESS(ts)      ((ts)->event && (ts)->event->processing)
+  #define IMEXLMM_EVENT_OWED_STEP(ts)        (IMEXLMM_EVENT_IN_PROGRESS(ts) && !(ts)->event->iterctr ? (ts)->event->timestep_cache : 0)
+  #define IMEXLMMEventOweStep(event, k)      ((event)->processing = PETSC_TRUE, (event)->timestep_cache = (k))
+  #define IMEXLMM_EVENT_INDICATOR(event)     (*(event)->indicator)
+  #define IMEXLMMEventForgetCrossings(event) PETSC_SUCCESS
 typedef PetscReal        IMEXLMMIndicator;
 #endif
 

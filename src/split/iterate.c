@@ -32,12 +32,9 @@ static PetscErrorCode Residual(SNES snes, Iteration *it)
 /* From the residual of the prediction */
 static void SetGoal(Split split, const SplitPlan *plan, Iteration *it)
 {
-  const LagMemory *memory = &split->lagged.memory;
-  const PetscBool  frozen = (PetscBool)(split->treatment == SPLIT_FROZEN), loose = (PetscBool)(frozen && !plan->first && !memory->abrupt && !memory->hidden);
-  const PetscReal  reduction = PetscMin(plan->first ? FIRST_REDUCTION
-                                        : loose     ? LOOSE_REDUCTION
-                                                    : REDUCTION,
-                                       frozen ? SLOW_SHARE / PetscMax(memory->stiffness, 1) : 1);
+  const LagMemory *memory    = &split->lagged.memory;
+  const PetscBool  loose     = (PetscBool)(split->treatment == SPLIT_FROZEN && !plan->first && !memory->abrupt && !memory->hidden);
+  const PetscReal  reduction = PetscMin(plan->first ? FIRST_REDUCTION : loose ? LOOSE_REDUCTION : REDUCTION, SLOW_SHARE / PetscMax(memory->stiffness, 1));
 
   it->goal      = reduction * it->norm;
   it->tolerance = loose ? reduction / 2 / PetscMax(memory->spread, 1) : 0;
@@ -58,7 +55,7 @@ static PetscErrorCode Improve(Split split, const SplitPlan *plan, PetscReal size
   fresh = (PetscBool)(lagged->memory.count != count || split->own->direct);
   if (fresh) it->work = 0;
   PetscCall(KrylovSolve(split, it->tolerance, PETSC_FALSE, it->R, it->update, &it->work, &solved));
-  if (solved && !it->iterations && split->treatment == SPLIT_FROZEN && !plan->first) {
+  if (solved && !it->iterations && !plan->first) {
     PetscCall(MassNoteStiffness(split, it->norm, it->update));
     SetGoal(split, plan, it);
   }

@@ -25,17 +25,20 @@ static PetscErrorCode IsDue(TS ts, const Step *step, int *due)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a substep that leaves this much of the step. A step that has to end is done again, so that a replay repeats it. */
+/* After a substep that leaves this much of the step. A step that has to end is done again, so that a replay repeats it.
+   The steps of a search are left alone. */
 PetscErrorCode EventsCheck(TS ts, Step *step, PetscReal left)
 {
   const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
   int               due = 0;
 
   PetscFunctionBegin;
-  if (!ts->event || !lmm->controlled || step->replay || lmm->pace.substeps < 2 || ts->time_step - left < ts->adapt->dt_min) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->event || ts->event->iterctr || !lmm->controlled || step->replay || lmm->pace.substeps < 2 || ts->time_step - left < ts->adapt->dt_min)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(IsDue(ts, step, &due));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &due, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
   if (!due) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(IMEXLMMEventForgetCrossings(ts->event)); /* those that an earlier search has left may now lie beyond the step */
   ts->time_step -= left;
   step->outcome    = OUTCOME_HIDING;
   step->cut        = PETSC_TRUE;

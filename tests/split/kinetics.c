@@ -7,7 +7,7 @@ typedef struct System System;
 struct System {
   PetscInt n;
   void (*f)(const System *, double t, const double u[], double f[]);
-  double    initial[MOST], end, rate;
+  double    initial[MOST], end, rate, turn;
   double    scale, error; /* of the first equation; and the factor by which the Jacobian is wrong */
   PetscBool dense;
   PetscInt  evaluations;
@@ -35,6 +35,16 @@ static void Oregonator(PETSC_UNUSED const System *s, PETSC_UNUSED double t, cons
   f[0] = 77.27 * (u[1] + u[0] * (1 - 8.375e-6 * u[0] - u[1]));
   f[1] = (u[2] - (1 + u[0]) * u[1]) / 77.27;
   f[2] = 0.161 * (u[0] - u[2]);
+}
+
+/* (cos t, sin 2t), to which it is drawn fast along an oblique direction that may turn, and slowly across */
+static void Oblique(const System *s, double t, const double u[], double f[])
+{
+  const double c = cos(0.6 + s->turn * t), n = sin(0.6 + s->turn * t), a = u[0] - cos(t), b = u[1] - sin(2 * t);
+  const double along = -s->rate * (c * a + n * b), across = n * a - c * b;
+
+  f[0] = c * along - n * across - sin(t);
+  f[1] = n * along + c * across + 2 * cos(2 * t);
 }
 
 static PetscErrorCode F(PETSC_UNUSED TS ts, PetscReal t, Vec U, Vec V, Vec R, void *ctx)
@@ -150,4 +160,18 @@ static PetscErrorCode ComponentsOfManySizes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AStiffnessThatFalls), TEST(ASolutionStaysInTheDomain), TEST(ScaledRowsAndWrongJacobians), TEST(ComponentsOfManySizes))
+static PetscErrorCode SlowModesBehindAnObliqueFastOne(void)
+{
+  static const char *const solvers[] = {"-ts_atol 1e-6 -ts_rtol 1e-6", "-ts_atol 1e-6 -ts_rtol 1e-6 -pc_type jacobi", "-ts_dt 0.02 -pc_type jacobi"};
+
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < 6; trial++) {
+    PetscCall(SetOptions("%s", solvers[trial / 2]));
+    PetscCall(
+      ExpectEnd((System){.n = 2, .f = Oblique, .initial = {1}, .end = 10, .rate = trial % 2 ? 1e6 : 1e9, .turn = trial % 2 ? 0.6 : 0}, cos(10), 3e-5, 6000));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+RUN_TESTS(TEST(SlowModesBehindAnObliqueFastOne), TEST(AStiffnessThatFalls), TEST(ASolutionStaysInTheDomain), TEST(ScaledRowsAndWrongJacobians),
+          TEST(ComponentsOfManySizes))

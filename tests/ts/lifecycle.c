@@ -106,6 +106,59 @@ static PetscErrorCode NoEventHidesInTheLongStepAfterOne(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u is the height of a ball that was last thrown up at this time and speed */
+static PetscErrorCode Flight(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Vec U, Vec G, void *ctx)
+{
+  const double *launch = (double *)ctx;
+
+  return VecSet(G, launch[1] - 10 * (t - launch[0]));
+}
+
+static PetscErrorCode Height(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, Vec U, IMEXLMMIndicator value[], PETSC_UNUSED void *ctx)
+{
+  value[0] = Entry(U, 0);
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode Bounce(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt events[], PetscReal t, Vec U, PETSC_UNUSED PetscBool forward,
+                             void *ctx)
+{
+  double *launch = (double *)ctx;
+
+  launch[0] = t, launch[1] *= 0.9;
+  return VecZeroEntries(U);
+}
+
+/* A parabola has no error, so the steps grow longer than a flight. Flight n takes 2 * 0.9^n. */
+static PetscErrorCode EveryBounceAndOutputTimeIsMet(void)
+{
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < 6; trial++) {
+    PetscInt  direction = -1;
+    PetscBool terminate = PETSC_FALSE;
+    double    launch[2] = {0, 10};
+    TS        ts;
+    Vec       U;
+
+    PetscCall(
+      SetOptions("-ts_type imexlmm -ts_atol 1e-%d -ts_rtol 0 -ts_dt 0.01 -ts_max_time 15 -ts_exact_final_time matchstep -ts_event_recorder_initial_size 40 %s",
+                 5 + trial / 2 * 2, trial % 2 ? "-ts_time_span 0,1,2.5,3,4,5,6,7,7.2,9,10,15" : ""));
+    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, 3, &U));
+    PetscCall(VecZeroEntries(U));
+    PetscCall(TSCreate(PETSC_COMM_WORLD, &ts));
+    PetscCall(TSSetRHSFunction(ts, NULL, Flight, launch));
+    PetscCall(TSSetFromOptions(ts));
+    PetscCall(TSSetEventHandler(ts, 1, &direction, &terminate, Height, Bounce, launch));
+    PetscCall(TSSolve(ts, U));
+    EXPECT_NEAR(Time(ts), 15, 1e-12);
+    EXPECT_NEAR(launch[0], 20 * (1 - pow(0.9, 13)), 1e-3);
+    EXPECT_NEAR(launch[1], 10 * pow(0.9, 13), 1e-12);
+    PetscCall(TSDestroy(&ts));
+    PetscCall(VecDestroy(&U));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The event handler owes the application its own step again after an event */
 static PetscErrorCode ResumingNextToAnEvent(void)
 {
@@ -418,6 +471,7 @@ static PetscErrorCode BadTimesAreRefused(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(NoEventHidesInTheLongStepAfterOne), TEST(ResumingNextToAnEvent), TEST(AFailedStepLeavesNoTrace),
-          TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp), TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves),
-          TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors), TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
+RUN_TESTS(TEST(AnEventEndsTheHistory), TEST(EveryBounceAndOutputTimeIsMet), TEST(NoEventHidesInTheLongStepAfterOne), TEST(ResumingNextToAnEvent),
+          TEST(AFailedStepLeavesNoTrace), TEST(NanEndsWithTheLastGoodState), TEST(BlowUpIsNoSuccess), TEST(TrueGrowthIsNoBlowUp),
+          TEST(ACallbackMayChangeTheSolution), TEST(RepeatedSolves), TEST(ResetAndChangesOfTypeOrSettings), TEST(OutputTimesAndMonitors),
+          TEST(PrefixesAndSubcommunicators), TEST(BadTimesAreRefused))
