@@ -4,8 +4,9 @@
 
 #define LOOSEST     0.1
 #define TIGHTEST    1e-10
-#define FEW         3 /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
-#define EVEN        3 /* weights this uneven are ignored, as the error of a solve is seldom spread evenly itself */
+#define FEW         3   /* iterations. With more, the preconditioned residual understates the error, and the tolerance falls in proportion. */
+#define EVEN        3   /* weights this uneven are ignored, as the error of a solve is seldom spread evenly itself */
+#define POINTWISE   1e3 /* times less may be left beside such a preconditioner, which is about what PETSc asks by default */
 #define TIGHTER     100
 #define MOST_SPREAD 1e4  /* that the preconditioner is blamed for */
 #define FAINT       1e-3 /* tolerances; the error of a smaller correction may be rounding */
@@ -42,16 +43,17 @@ static PetscErrorCode ChooseSide(Split split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Few iterations vouch for a preconditioner, unless it knows of no coupling: then they only say that the residual has few modes */
-static PetscErrorCode IsWeak(Split split, PetscBool *weak)
+/* A preconditioner that inverts no coupling. Few iterations then only say that the residual has few modes, and what is left is a slow
+   one, or a conserved quantity, where it adds up over the steps. */
+static PetscErrorCode IsPointwise(Split split, PetscBool *pointwise)
 {
   PC pc;
 
   PetscFunctionBegin;
-  *weak = (PetscBool)(split->lagged.memory.iterations >= FEW);
-  if (*weak || split->own->direct) PetscFunctionReturn(PETSC_SUCCESS);
+  *pointwise = PETSC_FALSE;
+  if (split->own->direct) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(split->equation.ts->snes->ksp, &pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, weak, PCNONE, PCJACOBI, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, pointwise, PCNONE, PCJACOBI, PCSOR, ""));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,12 +89,15 @@ static PetscReal Tolerance(Split split, PetscReal share)
 PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, PetscBool *solved)
 {
   LagMemory      *memory = &split->lagged.memory;
-  const PetscReal share = PetscMin(edge, LOOSEST), spread = PetscMax(memory->spread, 1), tolerance = Tolerance(split, share);
+  const PetscReal spread = PetscMax(memory->spread, 1);
   const PetscBool right = (PetscBool)(memory->right > 0 && memory->age && split->lagged.rows), look = (PetscBool)(!memory->right || !memory->age);
-  PetscReal       weighted;
-  PetscBool       weak;
+  PetscReal       share = PetscMin(edge, LOOSEST), tolerance, weighted;
+  PetscBool       pointwise;
 
   PetscFunctionBegin;
+  PetscCall(IsPointwise(split, &pointwise));
+  if (pointwise) share /= POINTWISE;
+  tolerance          = Tolerance(split, share);
   memory->iterations = 0;
   PetscCall(KrylovSolve(split, tolerance, right, B, E, &memory->iterations, solved));
   if (memory->right) memory->right += memory->right > 0 ? -1 : 1;
@@ -100,8 +105,7 @@ PetscErrorCode LooseSolve(Split split, PetscReal edge, Vec U, Vec B, Vec E, Pets
   if (!look || !*solved) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SplitWeightedNorm(split, U, 1, E, NULL, NULL, &weighted));
   PetscCall(FindSpread(split, U, E, weighted));
-  PetscCall(IsWeak(split, &weak));
-  if (weak) PetscCall(Calibrate(split, tolerance, share, spread, U, B, E, weighted));
+  if (pointwise || memory->iterations >= FEW) PetscCall(Calibrate(split, tolerance, share, spread, U, B, E, weighted));
   if (memory->spread > 2 * spread) memory->right = 0; /* the weights are on the move */
   else PetscCall(ChooseSide(split));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -21,6 +21,9 @@ static PetscErrorCode Prepare(TS ts, Step *step)
   PetscCall(DataProvideSpectrum(ts));
   PetscCall(CheckpointResume(ts, PETSC_TRUE));
   PetscCall(AdaptFindMode(ts, step));
+  PetscCheck(ts->time_step > 0 || !IMEXLMM_EVENT_IN_PROGRESS(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "The search for an event asks for a step of %g at t = %g: give an indicator that passes through 0 with a finite slope", (double)ts->time_step,
+             (double)ts->ptime);
   PetscCheck(ts->time_step > 0 && ts->time_step < PETSC_INFINITY, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The time step is %g: give a finite, positive one", (double)ts->time_step);
   PetscCheck(!PetscIsNanReal(ts->max_time) && !PetscIsInfOrNanReal(ts->ptime), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,

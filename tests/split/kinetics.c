@@ -9,6 +9,7 @@ struct System {
   void (*f)(const System *, double t, const double u[], double f[]);
   double    initial[MOST], end, rate, turn;
   double    scale, error; /* of the first equation; and the factor by which the Jacobian is wrong */
+  double    loss;         /* if positive, the most by which the sum of the components may differ from 1 */
   PetscBool dense;
   PetscInt  evaluations;
 };
@@ -111,6 +112,7 @@ static PetscErrorCode ExpectEnd(System s, double value, double share, PetscInt e
   PetscCall(TSSetFromOptions(ts));
   PetscCall(TSSolve(ts, U));
   EXPECT_NEAR(Entry(U, 0), value, share * fabs(value));
+  if (s.loss > 0) EXPECT_NEAR(Entry(U, 0) + Entry(U, 1) + Entry(U, 2), 1, s.loss);
   EXPECT(s.evaluations <= evaluations, "it took %d evaluations", (int)s.evaluations);
   PetscCall(TSDestroy(&ts));
   PetscCall(VecDestroy(&U));
@@ -173,5 +175,16 @@ static PetscErrorCode SlowModesBehindAnObliqueFastOne(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(SlowModesBehindAnObliqueFastOne), TEST(AStiffnessThatFalls), TEST(ASolutionStaysInTheDomain), TEST(ScaledRowsAndWrongJacobians),
-          TEST(ComponentsOfManySizes))
+/* The value agrees with TSBDF at a tolerance of 1e-10 */
+static PetscErrorCode APointwisePreconditionerLosesNoMass(void)
+{
+  PetscFunctionBeginUser;
+  for (int sor = 0; sor < 2; sor++) {
+    PetscCall(SetOptions("-ts_atol 1e-6 -ts_rtol 1e-6 -pc_type %s", sor ? "sor" : "jacobi"));
+    PetscCall(ExpectEnd((System){.n = 3, .f = Robertson, .initial = {1}, .end = 4e5, .loss = 1e-5}, 4.93828e-3, 1e-3, 4000));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+RUN_TESTS(TEST(APointwisePreconditionerLosesNoMass), TEST(SlowModesBehindAnObliqueFastOne), TEST(AStiffnessThatFalls), TEST(ASolutionStaysInTheDomain),
+          TEST(ScaledRowsAndWrongJacobians), TEST(ComponentsOfManySizes))
