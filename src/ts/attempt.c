@@ -99,7 +99,7 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
 }
 
 /* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt,
-   but after an event that accepts anything. */
+   except after an event, when TSAdapt accepts any step. */
 static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice)
 {
   TS_IMEXLMM     *lmm   = (TS_IMEXLMM *)ts->data;
