@@ -2,7 +2,7 @@
 
 TEST_NAMES := $(basename $(wildcard $(LAYERS:%=tests/%/*.c)))
 TESTS      := $(TEST_NAMES:%=$(BUILD)/%)
-BENCHMARKS := $(addprefix $(BUILD)/bench/,step peers spectrum dmda)
+BENCHMARKS := $(addprefix $(BUILD)/bench/,step peers spectrum dmda small)
 C_FILES     = $(shell find include src examples tests -name '*.[ch]')
 SCRIPTS     = .ci/run $(shell find config examples tests -name '*.sh')
 # Packages install their modules for the system's Python, which need not be first on the PATH
@@ -22,9 +22,11 @@ $(TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(call objects,tests/harness/
 $(filter $(addprefix $(BUILD)/tests/,scheme/% vector/% history/% pace/%),$(TESTS)): $(call objects,src/scheme/*.c src/vector/*.c src/history/*.c src/pace/*.c)
 
 ifneq ($(HAVE_CVODE),)
-$(BUILD)/obj/tests/bench/cvode.o: CPPFLAGS += -DHAVE_CVODE
+$(BUILD)/obj/tests/bench/cvode.o $(BUILD)/obj/tests/bench/small.o: CPPFLAGS += -DHAVE_CVODE
+$(BUILD)/bench/small: BENCH_LIBS = -lsundials_cvode -lsundials_ida
 $(BUILD)/bench/peers $(BUILD)/bench/dmda: BENCH_LIBS = -lsundials_cvode -lsundials_nvecserial -lsundials_sunlinsolspfgmr
 endif
+$(BUILD)/bench/small: $(call objects,tests/harness/small*.c)
 $(BUILD)/bench/peers: $(call objects,tests/bench/kernels.c tests/bench/cvode.c tests/bench/petscpeers.c)
 $(BUILD)/bench/dmda: $(call objects,tests/bench/cvode.c tests/bench/dmdacvode.c)
 $(BENCHMARKS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/bench/bench.o $(POROUS_OBJECTS) $(LIBRARY)

@@ -65,6 +65,12 @@ typedef PetscOptionItems IMEXLMMOptionItems;
   #define IMEXLMM_UNCLIPPED_STEP(adapt)          ((adapt)->dt_eval_times_cached)
 #endif
 
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define IMEXLMM_PC_PRESOLVE(pc) ((pc)->presolve)
+#else
+  #define IMEXLMM_PC_PRESOLVE(pc) NULL
+#endif
+
 #if PETSC_VERSION_LT(3, 25, 0)
   #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
   #define IMEXLMM_DOMAIN_ERROR(snes)      ((snes)->domainerror)

@@ -32,7 +32,7 @@ PetscErrorCode RetuneTakeBounds(Chooser *chooser, PetscReal time, const SplitRep
 PetscErrorCode RetuneMeasure(const Chooser *chooser, const Pace *pace, const History *history, ChoiceReport *report)
 {
   PetscFunctionBegin;
-  if (chooser->request.maxsweeps == 1 || !chooser->request.retune || !SplitGetTraits(chooser->split).unitmass || pace->order < 2 || !pace->atorder ||
+  if (chooser->request.maxsweeps == 1 || !chooser->request.retune || SplitGetEquation(chooser->split)->mass || pace->order < 2 || !pace->atorder ||
       (pace->substeps > 2 * MEASURE_EVERY && pace->substeps % MEASURE_EVERY))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VectorLargest(history->p.Q[1], &report->slope));
@@ -50,7 +50,7 @@ void RetuneObserve(Chooser *chooser, const History *history, PetscReal size, con
   chooser->now.dominance *= PetscSqrtReal(PetscClipInterval(ratio, 1e-2, 1e3) / chooser->now.dominance);
 }
 
-/* Looks at a new range of -W, if there is one, or at the drift of a frozen Jacobian */
+/* Looks at a new range of -W, if there is one */
 PetscErrorCode RetuneFromBounds(Chooser *chooser, const Moment *moment)
 {
   const PetscReal          time = moment->time;
@@ -61,7 +61,6 @@ PetscErrorCode RetuneFromBounds(Chooser *chooser, const Moment *moment)
   PetscBool                safe;
 
   PetscFunctionBegin;
-  if (SplitGetTraits(chooser->split).treatment == SPLIT_FROZEN) WholeFollow(chooser);
   if (now->newmax == 0) PetscFunctionReturn(PETSC_SUCCESS);
   down        = PetscClipInterval(now->dmin / now->newmin, 1, LARGEST_TREND);
   up          = now->dmax > 0 ? PetscClipInterval(now->newmax / now->dmax, 1, LARGEST_TREND) : 1;

@@ -18,6 +18,7 @@ typedef struct {
   Pencil   *pencil;
   PetscReal shift, center;
   PetscBool solved;
+  Vec       scaled; /* the Arnoldi vectors are in units of their fields, and this is in the application's */
 } Sketch;
 
 /* Y = X - (shift M - A0)^-1 (L - center A0) X. The identity keeps GMRES from breaking down where G is constant. */
@@ -29,6 +30,8 @@ static PetscErrorCode Apply(Sketch *sketch, Vec X, Vec Y)
   PetscBool            solved;
 
   PetscFunctionBegin;
+  if (lin->unit) PetscCall(VecPointwiseMult(sketch->scaled, lin->unit, X));
+  if (lin->unit) X = sketch->scaled;
   PetscCall(MatMult(lin->B, X, B));
   if (excess != 0 && lin->M) PetscCall(MatMult(lin->M, X, Y));
   if (excess != 0) PetscCall(VecAXPY(B, -excess * sketch->shift, lin->M ? Y : X));
@@ -40,6 +43,7 @@ static PetscErrorCode Apply(Sketch *sketch, Vec X, Vec Y)
     PetscCall(VecPointwiseMult(Y, lin->mask, Y));
     PetscCall(VecAXPY(Y, 1, X));
   }
+  if (lin->unit) PetscCall(VecPointwiseDivide(Y, Y, lin->unit));
   if (!solved) sketch->solved = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,6 +65,8 @@ static PetscErrorCode SetStart(Pencil *pencil)
 
   PetscFunctionBegin;
   PetscCall(VectorSetNoise(pencil->x, 0));
+  if (suspect && pencil->lin.unit) PetscCall(VecPointwiseDivide(pencil->w, suspect, pencil->lin.unit));
+  if (suspect && pencil->lin.unit) suspect = pencil->w;
   if (suspect) PetscCall(VecNorm(suspect, NORM_2, &size));
   if (size > 0 && size < PETSC_INFINITY) {
     PetscCall(VecNorm(pencil->x, NORM_2, &noise));
@@ -73,7 +79,7 @@ static PetscErrorCode SetStart(Pencil *pencil)
 /* The box of the Ritz values, and of 0. The shift is in units of 1/step. */
 PetscErrorCode SketchBound(Pencil *pencil, PetscReal shift, PetscReal center, PetscInt steps, IMEXLMMModeBound *bound, PetscBool *ok)
 {
-  Sketch             sketch = {pencil, shift / pencil->moment->step, center, PETSC_TRUE};
+  Sketch             sketch = {pencil, shift / pencil->moment->step, center, PETSC_TRUE, NULL};
   PetscReal          re[2 * SECOND_STEPS], im[2 * SECOND_STEPS];
   PetscInt           n = 0;
   Mat                T;
@@ -92,7 +98,9 @@ PetscErrorCode SketchBound(Pencil *pencil, PetscReal shift, PetscReal center, Pe
   PetscCall(KSPSetTolerances(ksp, 1e-6, PETSC_DEFAULT, PETSC_DEFAULT, steps));
   PetscCall(KSPSetComputeEigenvalues(ksp, PETSC_TRUE));
   PetscCall(SetStart(pencil));
+  if (pencil->lin.unit) PetscCall(VecDuplicate(pencil->x, &sketch.scaled));
   PetscCall(KSPSolve(ksp, pencil->x, pencil->w));
+  PetscCall(VecDestroy(&sketch.scaled));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   *ok = (PetscBool)(sketch.solved && (reason > 0 || reason == KSP_DIVERGED_ITS));
   if (*ok) PetscCall(KSPComputeEigenvalues(ksp, 2 * SECOND_STEPS, re, im, &n));

@@ -5,7 +5,6 @@
 #define BESIDE_FROZEN    0.5  /* where a substep would still be one evaluation and one solve */
 #define BESIDE_ITERATION 0.15 /* and where it would be several */
 #define LAST_RESORT      0.03 /* where the user has given bounds, and so has a split that is meant for this method */
-#define WIDE_EDGE        0.1  /* the drift that the diagram holds while the Jacobian changes fast. More needs fewer Jacobians, but more steps. */
 
 /* Whether the user has left it all to the library */
 PetscBool ChoiceIsFree(const Chooser *chooser)
@@ -48,14 +47,13 @@ static PetscReal Threshold(const Chooser *chooser, PetscBool frozen)
   return cheap ? BESIDE_FROZEN : BESIDE_ITERATION;
 }
 
-/* The parameters that go with the treatment. A frozen Jacobian needs no sigma, and a delta only for as far as it drifts. */
+/* The parameters that go with the treatment are those of BDF */
 void WholeFollow(Chooser *chooser)
 {
   const SplitTraits traits = SplitGetTraits(chooser->split);
-  const PetscReal   wide   = 2 - 2 * PetscPowReal(1 + 1 / WIDE_EDGE, -1 / (PetscReal)chooser->request.order);
   Choice           *now    = &chooser->now;
 
-  now->parameters = (IMEXLMMParameters){traits.drifting ? PetscMin(wide, 1) : 1, 1, 1, 0, 1};
+  now->parameters = (IMEXLMMParameters){1, 1, 1, 0, 1};
   now->guarantee  = traits.treatment == SPLIT_FROZEN ? TSIMEXLMM_GUARANTEE_JACOBIAN : TSIMEXLMM_GUARANTEE_IMPLICIT;
   now->covered    = PETSC_MAX_REAL;
   now->p          = chooser->request.p;

@@ -2,16 +2,17 @@
    scheme with a long memory can follow. The constants were found by experiment. */
 #include "pace.h"
 
-#define TARGET           0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
-#define GAIN             0.7  /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
-#define FIRST_STEP       0.7  /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
-#define FIRST_ERROR      1.5  /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
-#define INHERITED        10   /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
-#define SHRINKING        0.9  /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
+#define GAIN             0.7 /* times delta, on the logarithm of the error. Higher follows a change sooner, and then oscillates. */
+#define FIRST_STEP       0.7 /* of the step that order 1 should allow. Higher risks a second start; lower needs more growth. */
+#define FIRST_ERROR      1.5 /* times the target is what the first step may have. Lower starts again more often; higher stays in the run. */
+#define INHERITED        10  /* the largest error that may be put down to earlier steps. Higher lets more through; lower resolves their transient. */
+#define SHRINKING        0.9 /* below this the step is falling, and the order waits longer to rise. Nearer 1 delays the full order. */
 #define AMPLE_STEP(pace) ((pace)->scheme.free ? 1.5 : 3) /* the order falls if the lower one would allow a step this much longer. Less makes it flicker. */
 #define AMPLE_ROOM(pace) ((pace)->scheme.free ? 5 : 30)  /* and if the error is this far below the target. Less lowers it just before the error takes over. */
 #define TOO_ROUGH        0.6 /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
 #define SMOOTH_ENOUGH    0.4 /* and it rises only below this. Nearer the above makes it flicker. */
+#define RESPITE          10  /* steps at the safe order, after roughness has led there. Fewer let an undamped mode build up; more cost accuracy. */
+#define DOUBLINGS        5   /* of that at most, as the noise of a poor solver is rough too */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
 #define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
 #define JUMP             100 /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
@@ -19,7 +20,7 @@
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {
-  return TARGET * PetscPowRealInt(limits->safety / 0.9, order + 1);
+  return CONTROL_TARGET * PetscPowRealInt(limits->safety / 0.9, order + 1);
 }
 
 /* The defect reaches e only through the gain of Q, so e misses a mode whose rate sigma overestimates. Such a mode errs by at most a
@@ -28,7 +29,7 @@ static PetscReal LocalError(const Pace *pace, const ControlStep *step)
 {
   const PetscReal splitting = PetscMin(step->defect * pace->last, pace->scheme.excess * step->lead / SPLITTING);
 
-  return PetscMax(step->correction * (1 + step->lag) / (PetscReal)(pace->order + 1), step->first ? 0 : splitting);
+  return PetscMax(step->correction / (PetscReal)(pace->order + 1), step->first ? 0 : splitting);
 }
 
 /* No more than k, and what order 1 is likely to allow for a solution of this weighted size that changes at this relative rate */
@@ -65,6 +66,18 @@ static void NoteRoughness(Pace *pace, const ControlStep *step, PetscReal room)
   else pace->roughness += share * (now - pace->roughness);
 }
 
+/* Orders 3 to 5 amplify a mode near the imaginary axis until the steps have to resolve it. So whenever roughness leads down to the
+   safe order, that is held: for twice as long as before, within a limit, and half as long after a calm spell. Tells whether it is held now. */
+static PetscBool Hold(Pace *pace)
+{
+  Watch *watch = &pace->watch;
+
+  WatchWait(pace, RESPITE);
+  if (!watch->ceiling && watch->lowered && (watch->since > 3 * RESPITE || watch->lowered > DOUBLINGS)) watch->lowered--, watch->since = 0;
+  if (pace->order == SAFE_ORDER + 1 && pace->roughness > TOO_ROUGH) WatchHoldOrder(pace);
+  return (PetscBool)(watch->ceiling && pace->order >= SAFE_ORDER);
+}
+
 /* Equal steps to a time that must be met: TSAdapt would halve the last two, and the jolt would be the largest error of the run.
    A time that is very near is left to TSAdapt, and one short step. */
 static PetscReal Land(PetscReal k, PetscReal left)
@@ -85,8 +98,9 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
 
   pace->change = 0;
   NoteRoughness(pace, step, room);
-  if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&
-      PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
+  if (pace->scheme.free && Hold(pace)) pace->change = SAFE_ORDER - q;
+  else if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&
+           PetscMin(k, limits->longest) < PaceLongest(pace, q + 1, PETSC_TRUE)) {
     pace->change = 1;
     k            = PetscMax(k, K);
   } else if (q > 2 && (pace->roughness > TOO_ROUGH ||
@@ -104,7 +118,7 @@ PetscReal ControlError(Pace *pace, const ControlStep *step, const ControlLimits 
   /* The first step can still be done again, so it is held to the target. A later error that a shorter step does not
      reduce was left by the steps before: shortening further would only resolve their transient. */
   if (step->first) error /= FIRST_ERROR * Target(limits, 1);
-  else if (rejections->count && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
+  else if (rejections->count && !pace->scheme.free && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
   /* A jump in G within the step shows in e only a step later, when it is too late. It shows at once in the defect, whose
      size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a step's worth. */
   if (!step->first && step->defect > JUMP * pace->defect && step->defect * pace->last / 2 > 1) error = PetscMax(error, step->defect * pace->last / 2);

@@ -17,10 +17,6 @@
 #define SAFE_CHANGE      0.1  /* the relative change that a first substep of order 1 may make */
 #define STIFFEST_START   1e6  /* a faster initial layer is left to the damping of order 1, which saves the substeps to resolve it */
 
-/* Blow-up. Stricter values would take a true, fast growth for it, and laxer ones let it run longer. */
-#define UNRESOLVED       0.05 /* a correction beyond this share of the solution */
-#define UNRESOLVED_GRACE 3    /* such substeps pass, as after a jump in the forcing */
-
 /* K grows by at most this times delta times the last substep; all are found by experiment. Error control notices when
    growth does harm, and so may go faster, the more so with sweeps. Otherwise the modes that sigma overestimates most set
    the limit, as their history is corrected the slowest. */
@@ -53,8 +49,8 @@ void PaceStart(Pace *pace, PetscReal k, PetscReal rate, PetscBool controlled)
 
   pace->order    = 1;
   pace->change   = 0;
-  pace->substeps = pace->atorder = pace->nshort = pace->unresolved = 0;
-  pace->last = pace->longestshort = pace->base = pace->defect = 0;
+  pace->substeps = pace->atorder = pace->nshort = 0;
+  pace->last = pace->longestshort = pace->defect = 0;
   pace->target = pace->proposal = k;
   pace->resolution              = PetscClipInterval((change > 0 && change < NEGLIGIBLE_STATE ? change : UNKNOWN_CHANGE) / pace->scheme.delta, FINEST, COARSEST);
   if (controlled) first = k / 2; /* the estimate needs a second substep */
@@ -176,13 +172,4 @@ PetscReal PaceSubstepsNeeded(const Pace *pace, PetscReal left, PetscBool control
 void PaceGains(const Pace *pace, PetscReal l[], PetscReal m[])
 {
   IMEXLMMGains(pace->order, pace->substeps ? PaceDelta(pace, pace->order) * PetscMin(1, pace->last / pace->nominal[0]) : 1, pace->nominal, l, m);
-}
-
-/* A true solution may grow without bound too, but not while every correction is of its own size */
-PetscBool PaceIsBlowingUp(Pace *pace, PetscReal size, PetscReal correction, PetscReal maxgrowth)
-{
-  pace->size       = size;
-  pace->unresolved = correction > UNRESOLVED * size ? pace->unresolved + 1 : 0;
-  if (pace->unresolved <= UNRESOLVED_GRACE) pace->base = PetscMax(size, 1);
-  return (PetscBool)(maxgrowth > 0 && size / pace->base > maxgrowth);
 }

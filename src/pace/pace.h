@@ -4,7 +4,10 @@
 
 #include "../scheme/schemeimpl.h"
 
-#define DEEPEST_CUT 1e-3 /* of a rejected step. An error far above 1 says little, but each further attempt counts against -ts_max_reject. */
+#define CONTROL_TARGET 0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
+#define DEEPEST_CUT    1e-3 /* of a rejected step. An error far above 1 says little, but each further attempt counts against -ts_max_reject. */
+
+#define SAFE_ORDER 2 /* A-stable */
 
 /* What the pace needs to know of the scheme */
 typedef struct {
@@ -20,8 +23,10 @@ typedef struct {
 
 /* What the corrections have been. An instability shows in them long before it shows in the solution. */
 typedef struct {
-  PetscReal peak;  /* the largest size of the solution */
-  PetscInt  order; /* and the nominal step, to which the following belong */
+  PetscInt  unresolved;    /* substeps in a row whose correction was of the size of the solution */
+  PetscReal growth, speed; /* the logarithms of its growth in those, and in the last substep */
+  PetscBool emerging;      /* that growth is slowing down, as it does in a field that rises from 0 */
+  PetscInt  order;         /* and the nominal step, to which the following belong */
   PetscReal step;
   PetscReal correction, lead; /* fading maxima of e, and of u less the extrapolation that G is taken at */
   PetscReal lowest, highest;  /* of the first, since the last alarm */
@@ -35,10 +40,11 @@ typedef struct {
   PetscInt  stuck, calm;      /* substeps in a row that were gross at the lowest cap, and that were far shorter than needed */
 } Watch;
 
-/* A substep that was just computed, in maximum norms */
+/* A substep that was just computed, in maximum norms, over the largest size that each field has had */
 typedef struct {
   PetscReal size, correction, lead;
-  PetscReal defect;      /* what the prediction of G missed, times the substep; or infinite, if a mass matrix leaves its scale unknown */
+  PetscReal defect;      /* what the prediction of G missed, times the substep */
+  PetscReal growth;      /* of that size in this substep */
   PetscReal step, reach; /* the application's step, and the share of it that has passed since a start, at most 1 */
 } WatchSizes;
 
@@ -53,8 +59,6 @@ typedef struct {
   PetscInt   change;                     /* of the order, at the next step */
   PetscInt   nshort;                     /* steps in a row that were shorter than K */
   PetscReal  longestshort;               /* and the longest of them */
-  PetscInt   unresolved;                 /* substeps in a row whose correction was of the size of the solution */
-  PetscReal  size, base;                 /* the maximum norm of the solution now, and early in that row */
   PetscReal  defect;                     /* under error control, the recent weighted size of what the prediction of G missed */
   PetscReal  roughness;                  /* and the recent local error over that of the order below */
   Watch      watch;
@@ -66,7 +70,6 @@ typedef struct {
   PetscBool first;                   /* since the start */
   PetscReal correction, defect, top; /* of u - Z(0), of what the prediction of G missed, and of the top coefficient of Z */
   PetscReal lead;                    /* of u less the extrapolation that G is taken at, roughly */
-  PetscReal lag;                     /* the error of using an earlier Jacobian, over the correction */
 } ControlStep;
 
 typedef struct {
@@ -94,16 +97,19 @@ PETSC_INTERN void      PaceRetry(Pace *, PetscReal, PetscReal);
 PETSC_INTERN void      PaceFollow(Pace *, PetscReal, PetscBool);
 PETSC_INTERN PetscReal PaceNext(Pace *, PetscReal, PetscReal, PetscBool);
 PETSC_INTERN void      PaceGains(const Pace *, PetscReal[], PetscReal[]);
-PETSC_INTERN PetscBool PaceIsBlowingUp(Pace *, PetscReal, PetscReal, PetscReal);
 
 PETSC_INTERN void      PaceLimit(Pace *, PetscReal);
 PETSC_INTERN PetscReal PaceSubstepsNeeded(const Pace *, PetscReal, PetscBool);
 
 /* watch.c */
+PETSC_INTERN PetscBool WatchIsBlowingUp(Pace *, const WatchSizes *, PetscReal);
+PETSC_INTERN PetscReal WatchCut(const Pace *, PetscReal, PetscReal);
 PETSC_INTERN PetscBool WatchIsGrowing(Pace *, const WatchSizes *, PetscBool);
 PETSC_INTERN void      WatchRearm(Pace *, PetscBool);
 PETSC_INTERN PetscBool WatchIsInDoubt(Pace *, const WatchSizes *);
 PETSC_INTERN void      WatchReassure(Pace *, PetscBool);
+PETSC_INTERN void      WatchHoldOrder(Pace *);
+PETSC_INTERN void      WatchWait(Pace *, PetscReal);
 PETSC_INTERN PetscBool WatchLowerOrder(Pace *);
 PETSC_INTERN PetscReal WatchResolve(Pace *, const WatchSizes *);
 PETSC_INTERN void      WatchShorten(Pace *, PetscReal);

@@ -8,8 +8,7 @@
 #define ROUNDING      1e-11 /* of the solution; smaller corrections are noise */
 #define ROUGH         0.3   /* times delta: e over the lead is the change of a mode in a step, and a slower one is the solution itself */
 #define OSCILLATING   0.4   /* the same for a mode that the order makes unstable */
-#define SAFE_ORDER    2     /* A-stable */
-#define RESPITE       200   /* substeps at that order before the full one is tried again; it doubles each time */
+#define RESPITE       200   /* substeps at the safe order before the full one is tried again; it doubles each time */
 #define GROSS         1e-2  /* the local error of a fixed step, over the solution. Lower would cut steps that users chose on purpose. */
 #define LAG_SHARE     0.3   /* a stiff mode's lag does not add up over the steps, as a local error does */
 #define WORST_EXCESS  100   /* of sigma over a rate that has fallen unseen */
@@ -24,17 +23,30 @@
 #define NEEDLESS      100   /* the step could be this many times longer */
 #define CRAWLING      500   /* for this many steps */
 
-static PetscReal Scale(const Pace *pace, const WatchSizes *sizes)
+/* Takes note of a substep. A true solution may grow without bound too, but not while every correction is of its own size; unless
+   it is only coming up from 0, and then ever more slowly, or with the substeps of a start. One such substep may be a jump. */
+PetscBool WatchIsBlowingUp(Pace *pace, const WatchSizes *sizes, PetscReal maxgrowth)
 {
-  return PetscMax(pace->watch.peak, sizes->size / sizes->reach);
+  Watch          *watch = &pace->watch;
+  const PetscReal speed = PetscLogReal(sizes->growth);
+
+  watch->emerging   = (PetscBool)(speed > 0 && (speed < (1 - GROSS) * watch->speed || pace->nominal[0] > pace->nominal[1]));
+  watch->speed      = speed;
+  watch->unresolved = sizes->correction > (PetscReal)(pace->order + 1) * GROSS * sizes->size ? watch->unresolved + 1 : 0;
+  watch->growth     = watch->unresolved <= pace->order ? 0 : watch->growth + (watch->emerging ? 0 : speed);
+  return (PetscBool)(maxgrowth > 0 && watch->growth > PetscLogReal(maxgrowth));
 }
 
 /* The local error over the solution. A mode whose rate sigma overestimates lags by more than its correction shows. */
 static PetscReal RelativeError(const Pace *pace, const WatchSizes *sizes)
 {
-  const PetscReal scale = Scale(pace, sizes), lag = PetscMin(sizes->defect, LAG_SHARE * pace->scheme.excess * sizes->lead);
+  return PetscMax(sizes->correction / (PetscReal)(pace->order + 1), PetscMin(sizes->defect, LAG_SHARE * pace->scheme.excess * sizes->lead));
+}
 
-  return scale > 0 ? PetscMax(sizes->correction / (PetscReal)(pace->order + 1), lag) / scale : 0;
+/* The length with which to do the last substep of this step again, at best a share `room` of it; or 0 if it is short enough to give up */
+PetscReal WatchCut(const Pace *pace, PetscReal step, PetscReal room)
+{
+  return pace->nominal[0] > 1.1 * step / FINEST_CUT ? PetscMax(pace->last * PetscClipInterval(room, 0.1, 0.5), step / FINEST_CUT) : 0;
 }
 
 /* Takes note of a substep, and tells whether its corrections have grown as those of an unstable mode do. Where the spectrum is
@@ -42,20 +54,20 @@ static PetscReal RelativeError(const Pace *pace, const WatchSizes *sizes)
 PetscBool WatchIsGrowing(Pace *pace, const WatchSizes *sizes, PetscBool followed)
 {
   Watch          *watch = &pace->watch;
-  const PetscReal delta = PaceDelta(pace, pace->order), fading = PetscPowReal(FADING, delta);
+  const PetscReal delta = PaceDelta(pace, pace->order), fading = PetscPowReal(FADING, delta) / sizes->growth;
   const PetscReal factor = PetscPowRealInt(ALARM, 1 + PetscMin(watch->alarms + (followed ? 2 : 0), MOST_PATIENT));
   const PetscBool anew   = (PetscBool)(watch->order != pace->order || pace->substeps < 3 || pace->atorder < pace->order);
 
-  if (!anew) watch->lowest *= PetscPowRealInt(pace->nominal[0] / watch->step, pace->order + 1);
-  watch->peak       = PetscMax(watch->peak, sizes->size);
+  if (!anew) watch->lowest *= PetscPowRealInt(pace->nominal[0] / watch->step, pace->order + 1) / sizes->growth;
+  watch->highest /= sizes->growth; /* all are relative to a size that has grown */
   watch->order      = pace->order;
   watch->step       = pace->nominal[0];
   watch->correction = PetscMax(sizes->correction, anew ? 0 : fading * watch->correction);
   watch->lead       = PetscMax(sizes->lead, anew ? 0 : fading * watch->lead);
   if (anew || watch->correction <= watch->lowest) watch->lowest = watch->highest = watch->correction, watch->rises = 0;
   if (watch->correction > watch->highest) watch->highest = watch->correction, watch->rises++;
-  watch->lowest = PetscMax(watch->lowest, ROUNDING * watch->peak);
-  if (watch->ceiling && ++watch->since > RESPITE * PetscPowRealInt(2, watch->lowered - 1)) watch->ceiling = 0;
+  watch->lowest = PetscMax(watch->lowest, ROUNDING);
+  WatchWait(pace, RESPITE);
   return (PetscBool)(sizes->correction > factor * watch->lowest && watch->correction > ROUGH * delta * watch->lead);
 }
 
@@ -70,9 +82,9 @@ void WatchRearm(Pace *pace, PetscBool mended)
 PetscBool WatchIsInDoubt(Pace *pace, const WatchSizes *sizes)
 {
   Watch          *watch = &pace->watch;
-  const PetscReal size  = PetscMax(sizes->size / sizes->reach, 1e-6 * watch->peak);
+  const PetscReal size  = PetscMax(sizes->size / sizes->reach, 1e-6);
 
-  if (size > 0 && pace->substeps > 1) watch->doubt += PetscMin(sizes->defect, WORST_EXCESS * sizes->lead) / size;
+  if (pace->substeps > 1) watch->doubt += PetscMin(sizes->defect, WORST_EXCESS * sizes->lead) / size;
   if (sizes->reach == 1) watch->unprobed++;
   return (PetscBool)(watch->doubt > DOUBT && watch->unprobed >= PROBE_WAIT * PetscPowRealInt(PROBE_BACKOFF, PetscMin(watch->probes, MOST_BACKOFFS)));
 }
@@ -85,6 +97,21 @@ void WatchReassure(Pace *pace, PetscBool moving)
   pace->watch.probes   = moving ? 0 : pace->watch.probes + 1;
 }
 
+void WatchHoldOrder(Pace *pace)
+{
+  pace->watch.ceiling = SAFE_ORDER;
+  pace->watch.since   = 0;
+  pace->watch.lowered++;
+}
+
+/* Counts a substep. The order is let go after the respite, which doubles each time that it is held. */
+void WatchWait(Pace *pace, PetscReal respite)
+{
+  Watch *watch = &pace->watch;
+
+  if (++watch->since > respite * PetscPowRealInt(2, watch->lowered - 1) && watch->ceiling) watch->ceiling = watch->since = 0;
+}
+
 /* For growth that no parameters explain. No split helps orders 3 to 5 near the imaginary axis. A jump in the forcing looks alike,
    but does not go on rising. */
 PetscBool WatchLowerOrder(Pace *pace)
@@ -93,9 +120,7 @@ PetscBool WatchLowerOrder(Pace *pace)
 
   if (pace->order <= SAFE_ORDER || watch->rises <= pace->order + 1 || watch->correction < OSCILLATING * PaceDelta(pace, pace->order) * watch->lead)
     return PETSC_FALSE;
-  watch->ceiling = SAFE_ORDER;
-  watch->since   = 0;
-  watch->lowered++;
+  WatchHoldOrder(pace);
   return PETSC_TRUE;
 }
 
@@ -109,8 +134,8 @@ PetscReal WatchResolve(Pace *pace, const WatchSizes *sizes)
 
   watch->calm =
     pace->last >= sizes->step / 2 && (error * PetscPowRealInt(NEEDLESS, power) < ACCURATE || error < 100 * PETSC_MACHINE_EPSILON) ? watch->calm + 1 : 0;
-  watch->stuck = error > GROSS ? watch->stuck + 1 : 0;
-  if (error > GROSS && K > 1.1 * finest) return PetscMax(pace->last * PetscClipInterval(room, 0.1, 0.5), finest);
+  watch->stuck = error > GROSS ? watch->stuck + !watch->emerging : 0;
+  if (error > GROSS && WatchCut(pace, sizes->step, room) > 0) return WatchCut(pace, sizes->step, room);
   if (watch->cap == 0) return 0;
   watch->cap = PetscMax(K * PetscPowReal(room, 0.4 * PaceDelta(pace, pace->order)), finest);
   if (error * PetscPowRealInt(sizes->step / K, power) < GROSS / 10) watch->cap = 0;

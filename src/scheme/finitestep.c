@@ -9,6 +9,7 @@
 #define MOST_SAMPLES    96
 #define CORNER          1e-9 /* room for rounding where two bounds meet */
 #define EDGE_SAMPLES    6
+#define STRIDE          101 /* a prime above MOST_SAMPLES, so that it visits all modes, and far ones early */
 #define DELTA_FACTOR    0.96
 #define SIGMA_FACTOR    1.08
 
@@ -93,41 +94,61 @@ static PetscInt SampleLambda(PetscInt n, const IMEXLMMModeBound bounds[], PetscR
   return count;
 }
 
-/* Whether no mode within the bounds grows by more than the tolerance a step, beyond twice the true rate of growth */
-PetscBool IMEXLMMStepIsStable(PetscInt r, PetscReal delta, PetscReal sigma, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
+/* The modes to try. A scan of parameters mostly fails on the one that it failed on last, so that is tried first. */
+typedef struct {
+  PetscInt                order, n, count, witness;
+  const IMEXLMMModeBound *bounds;
+  PetscReal               tolerance, lambda[MOST_SAMPLES];
+} Region;
+
+static Region RegionOf(PetscInt r, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
 {
-  PetscReal      a[IMEXLMM_MAX_ORDER + 1], b[IMEXLMM_MAX_ORDER + 1], c[IMEXLMM_MAX_ORDER + 1], samples[MOST_SAMPLES];
-  const PetscInt count = SampleLambda(n, bounds, samples);
+  Region region = {.order = r, .n = n, .bounds = bounds, .tolerance = tolerance};
+
+  region.count = SampleLambda(n, bounds, region.lambda);
+  return region;
+}
+
+static PetscBool IsStable(Region *region, PetscReal delta, PetscReal sigma)
+{
+  const PetscInt r = region->order, edge = 2 * EDGE_SAMPLES + 4, modes = region->count * edge;
+  PetscReal      a[IMEXLMM_MAX_ORDER + 1], b[IMEXLMM_MAX_ORDER + 1], c[IMEXLMM_MAX_ORDER + 1];
 
   IMEXLMMExpansions(r, delta, a, b, c);
-  for (PetscInt k = 0; k < count; k++) {
-    const PetscReal lambda = samples[k];
-    PetscReal       lo, hi, im;
-
-    Slice(n, bounds, lambda, &lo, &hi, &im);
-    if (lo > hi + 2 * CORNER * (1 + lambda)) continue; /* there is no mode with this lambda */
+  for (PetscInt tried = 0; tried < modes; tried++) {
     /* The decaying modes, then the one that grows fastest; on the real axis and on the top edge */
-    for (PetscInt i = 0; i <= 2 * EDGE_SAMPLES + 3; i++) {
-      const PetscInt     place = i / 2;
-      const PetscReal    re    = place > EDGE_SAMPLES ? hi : lo + (PetscClipInterval(0, lo, hi) - lo) * (PetscReal)place / EDGE_SAMPLES;
-      const PetscComplex ell   = PetscCMPLX(re, i % 2 ? im : 0);
-      Polynomial         p;
+    const PetscInt  mode = (region->witness + tried * STRIDE) % modes, place = mode % edge / 2;
+    const PetscReal lambda = region->lambda[mode / edge];
+    PetscReal       lo, hi, im, re;
+    Polynomial      p;
 
-      if (re > 1) return PETSC_FALSE; /* a step cannot follow such growth */
-      for (PetscInt j = 0; j <= r; j++) p[j] = a[j] + sigma * lambda * (c[j] - b[j]) - ell * b[j];
-      if (!RootsAreInside(r, p, tolerance + PetscExpReal(2 * PetscMax(re, 0)) - 1)) return PETSC_FALSE;
-    }
+    Slice(region->n, region->bounds, lambda, &lo, &hi, &im);
+    if (lo > hi + 2 * CORNER * (1 + lambda) || (mode % 2 && im == 0)) continue; /* there is no mode with this lambda, or no other */
+    re = place > EDGE_SAMPLES ? hi : lo + (PetscClipInterval(0, lo, hi) - lo) * (PetscReal)place / EDGE_SAMPLES;
+    for (PetscInt j = 0; j <= r; j++) p[j] = a[j] + sigma * lambda * (c[j] - b[j]) - PetscCMPLX(re, mode % 2 ? im : 0) * b[j];
+    if (re <= 1 && RootsAreInside(r, p, region->tolerance + PetscExpReal(2 * PetscMax(re, 0)) - 1)) continue; /* a step cannot follow more growth */
+    region->witness = mode;
+    return PETSC_FALSE;
   }
   return PETSC_TRUE;
 }
 
-/* The stable sigma nearest the middle of the stiff modes, or PETSC_DECIDE */
-static PetscReal FindSigma(PetscInt r, PetscReal delta, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
+/* Whether no mode within the bounds grows by more than the tolerance a step, beyond twice the true rate of growth */
+PetscBool IMEXLMMStepIsStable(PetscInt r, PetscReal delta, PetscReal sigma, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance)
 {
-  PetscReal dmin = 0, dmax = PETSC_MAX_REAL, sigma;
+  Region region = RegionOf(r, n, bounds, tolerance);
 
-  if (IMEXLMMStepIsStable(r, delta, 1, n, bounds, tolerance)) return 1;
-  for (PetscInt i = 0; i < n; i++) {
+  return IsStable(&region, delta, sigma);
+}
+
+/* The stable sigma nearest the middle of the stiff modes, or PETSC_DECIDE */
+static PetscReal FindSigma(Region *region, PetscReal delta, PetscReal gap)
+{
+  const IMEXLMMModeBound *bounds = region->bounds;
+  PetscReal               dmin = 0, dmax = PETSC_MAX_REAL, sigma;
+
+  if (IsStable(region, delta, 1)) return 1;
+  for (PetscInt i = 0; i < region->n; i++) {
     dmin = PetscMax(dmin, bounds[i].center - bounds[i].hi);
     dmax = PetscMin(dmax, bounds[i].center - bounds[i].lo);
   }
@@ -136,10 +157,10 @@ static PetscReal FindSigma(PetscInt r, PetscReal delta, PetscReal gap, PetscInt 
   while (sigma > delta * dmax / 2) {
     const PetscReal high = sigma / (1 - gap / 2);
 
-    if (IMEXLMMStepIsStable(r, delta, high, n, bounds, tolerance) && IMEXLMMStepIsStable(r, delta, (1 - gap) * high, n, bounds, tolerance)) {
+    if (IsStable(region, delta, high) && IsStable(region, delta, (1 - gap) * high)) {
       const PetscReal lower = sigma / SIGMA_FACTOR;
 
-      if (lower < (dmin + dmax) / 2 || !IMEXLMMStepIsStable(r, delta, (1 - gap) * high / SIGMA_FACTOR, n, bounds, tolerance)) return sigma;
+      if (lower < (dmin + dmax) / 2 || !IsStable(region, delta, (1 - gap) * high / SIGMA_FACTOR)) return sigma;
     }
     sigma /= SIGMA_FACTOR;
   }
@@ -150,17 +171,18 @@ static PetscReal FindSigma(PetscInt r, PetscReal delta, PetscReal gap, PetscInt 
 PetscBool IMEXLMMChooseForStep(PetscInt r, PetscReal gap, PetscInt n, const IMEXLMMModeBound bounds[], PetscReal tolerance, PetscReal smallest,
                                PetscReal *delta, PetscReal *sigma)
 {
-  PetscReal d = *delta == PETSC_DECIDE ? 1 : *delta;
+  Region    region = RegionOf(r, n, bounds, tolerance);
+  PetscReal d      = *delta == PETSC_DECIDE ? 1 : *delta;
 
   do {
     PetscReal s = *sigma;
 
-    if (s == PETSC_DECIDE) s = FindSigma(r, d, gap, n, bounds, tolerance);
-    else if (!IMEXLMMStepIsStable(r, d, s, n, bounds, tolerance)) s = PETSC_DECIDE;
+    if (s == PETSC_DECIDE) s = FindSigma(&region, d, gap);
+    else if (!IsStable(&region, d, s)) s = PETSC_DECIDE;
     if (s != PETSC_DECIDE) {
       const PetscReal safer = (1 - gap / 2) * d;
 
-      if (*delta == PETSC_DECIDE) *delta = d < 1 && IMEXLMMStepIsStable(r, safer, s, n, bounds, tolerance) ? safer : d;
+      if (*delta == PETSC_DECIDE) *delta = d < 1 && IsStable(&region, safer, s) ? safer : d;
       *sigma = s;
       return PETSC_TRUE;
     }

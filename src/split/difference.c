@@ -54,16 +54,18 @@ static PetscErrorCode ClearZero(Vec X, PetscReal reach, Vec sign, Vec gap, Vec w
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A state next to U from which every entry can move by *reach, keep its sign, and still lie within the range of its field in U */
-PetscErrorCode DifferenceFindBase(Vec U, Scratch *scratch, Vec base, PetscReal *reach)
+/* A state next to U from which every entry can move by *reach, keep its sign, and still lie within the range of its field in U.
+   That is in the units given, if any. */
+PetscErrorCode DifferenceFindBase(Equation *eq, Vec U, Vec unit, Vec base, PetscReal *reach)
 {
   Vec      bound[2], work;
   PetscInt fields = 1;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(U, NORM_INFINITY, reach));
+  PetscCall(unit ? VecPointwiseDivide(base, U, unit) : VecCopy(U, base));
+  PetscCall(VecNorm(U = base, NORM_INFINITY, reach));
   *reach = DIFFERENCE * (*reach > 0 ? *reach : 1);
-  for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchGet(scratch, i < 2 ? &bound[i] : &work));
+  PetscCall(ScratchGet(eq->scratch, &bound[0], &bound[1], &work));
   if (VectorIsHost(U)) PetscCall(VecGetBlockSize(U, &fields));
   for (PetscInt field = 0; field < fields; field++) {
     PetscReal range[2];
@@ -76,10 +78,11 @@ PetscErrorCode DifferenceFindBase(Vec U, Scratch *scratch, Vec base, PetscReal *
   PetscCall(VecAXPY(bound[0], -1, U));
   PetscCall(VecAYPX(bound[1], -1, U));
   for (PetscInt i = 0; i < 2; i++) PetscCall(KeepPositive(bound[i], work));
-  PetscCall(VecWAXPY(base, 1, bound[0], U));
+  PetscCall(VecAXPY(base, 1, bound[0]));
   PetscCall(VecAXPY(base, -1, bound[1]));
   PetscCall(ClearZero(base, 1.01 * *reach, bound[0], bound[1], work));
-  for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchRestore(scratch, i < 2 ? &bound[i] : &work));
+  if (unit) PetscCall(VecPointwiseMult(base, unit, base));
+  PetscCall(ScratchRestore(eq->scratch, &bound[0], &bound[1], &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,8 +93,9 @@ static PetscErrorCode MatMult_Difference(Mat D, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(D, &difference));
-  PetscCall(VecNorm(X, NORM_INFINITY, &largest));
-  PetscCall(VecNorm(X, NORM_2, &length));
+  if (difference->lin->unit) PetscCall(VecPointwiseDivide(Y, X, difference->lin->unit));
+  PetscCall(VecNorm(difference->lin->unit ? Y : X, NORM_INFINITY, &largest));
+  PetscCall(VecNorm(difference->lin->unit ? Y : X, NORM_2, &length));
   if (!(length > 0) || PetscIsInfReal(length)) {
     PetscCall(VecCopy(X, Y));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -130,8 +134,9 @@ PetscErrorCode DifferenceCreate(const Linearization *lin, MapFn *f, PetscBool af
   PetscCall(VecDuplicate(lin->state, &difference->base));
   PetscCall(VecDuplicate(lin->state, &difference->value));
   PetscCall(VecDuplicate(lin->state, &difference->point));
-  PetscCall(DifferenceFindBase(lin->state, lin->split->equation.scratch, difference->base, &difference->reach));
-  PetscCall(VecNorm(lin->state, NORM_2, &difference->length));
+  PetscCall(DifferenceFindBase(&lin->split->equation, lin->state, lin->unit, difference->base, &difference->reach));
+  if (lin->unit) PetscCall(VecPointwiseDivide(difference->point, lin->state, lin->unit));
+  PetscCall(VecNorm(lin->unit ? difference->point : lin->state, NORM_2, &difference->length));
   difference->length = difference->length > 0 ? DIFFERENCE * difference->length : difference->reach;
   if (affine) difference->reach /= DIFFERENCE, difference->length /= DIFFERENCE;
   PetscCall((*f)(lin, difference->base, difference->value));
@@ -151,9 +156,12 @@ PetscErrorCode DifferenceVerify(const Linearization *lin, MapFn *f, Mat *J)
   if (*J) {
     for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchGet(scratch, &v[i]));
     PetscCall(VectorSetNoise(v[0], 0));
+    if (lin->unit) PetscCall(VecPointwiseMult(v[0], lin->unit, v[0]));
     PetscCall(MatMult(D, v[0], v[1]));
     PetscCall(MatMult(*J, v[0], v[2]));
     PetscCall(VecAXPY(v[2], -1, v[1]));
+    for (PetscInt i = 1; i < 3 && lin->unit; i++) PetscCall(EquationOverMass(&lin->split->equation, v[i], v[i]));
+    for (PetscInt i = 1; i < 3 && lin->unit; i++) PetscCall(VecPointwiseDivide(v[i], v[i], lin->unit));
     PetscCall(VecNorm(v[1], NORM_2, &size));
     PetscCall(VecNorm(v[2], NORM_2, &mismatch));
     for (PetscInt i = 0; i < 3; i++) PetscCall(ScratchRestore(scratch, &v[i]));

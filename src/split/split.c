@@ -5,29 +5,33 @@ PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Split *spl
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(split));
-  (*split)->equation.ts      = ts;
-  (*split)->equation.scratch = scratch;
-  (*split)->notices          = notices;
-  (*split)->usejacobian      = PETSC_TRUE;
+  (*split)->equation    = (Equation){.ts = ts, .scratch = scratch, .solver = &(*split)->jacobian};
+  (*split)->jacobian    = (Jacobian){.eq = &(*split)->equation};
+  (*split)->corrector   = (Corrector){.eq = &(*split)->equation, .jac = &(*split)->jacobian};
+  (*split)->notices     = notices;
+  (*split)->usejacobian = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ForgetSolver(Split split)
 {
   PetscFunctionBegin;
-  PetscCall(NewtonReset(split));
-  PetscCall(LaggedReset(split));
-  PetscCall(SourceReset(split));
+  PetscCall(CorrectorRecover(&split->corrector));
+  PetscCall(BorrowReset(&split->jacobian));
+  PetscCall(JacobianReset(&split->jacobian));
+  split->corrector.memory = split->before = (CorrectorMemory){0};
+  split->corrector.newton                 = (Newton){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Keeps what the user has set */
 PetscErrorCode SplitReset(Split split)
 {
+  Equation *eq = &split->equation;
   PetscFunctionBegin;
   PetscCall(ForgetSolver(split));
-  PetscCall(GridsDetach(split));
-  PetscCall(VecDestroy(&split->equation.mask));
+  PetscCall(GridsDetach(eq));
+  for (Vec *const *v = (Vec *const[]){&eq->mass, &eq->mask, &eq->unknowns, &eq->held, NULL}; *v; v++) PetscCall(VecDestroy(*v));
   split->kind = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,28 +45,21 @@ PetscErrorCode SplitDestroy(Split *split)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SplitSetOperator(Split split, Mat A0)
+Equation *SplitGetEquation(Split split)
 {
-  PetscFunctionBegin;
-  PetscCall(PetscObjectReference((PetscObject)A0));
-  PetscCall(MatDestroy(&split->equation.A0));
-  split->equation.A0 = A0;
-  split->outdated    = PETSC_TRUE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return &split->equation;
 }
 
-void SplitSetSolve(Split split, TSIMEXLMMSolveFn *solve, void *ctx)
+/* For a setter */
+Equation *SplitEditEquation(Split split)
 {
-  split->equation.solve    = solve;
-  split->equation.solvectx = ctx;
-  split->outdated          = PETSC_TRUE;
+  split->outdated = PETSC_TRUE;
+  return &split->equation;
 }
 
-void SplitSetBounds(Split split, TSIMEXLMMBoundsFn *bounds, void *ctx)
+Corrector *SplitGetCorrector(Split split)
 {
-  split->equation.bounds    = bounds;
-  split->equation.boundsctx = ctx;
-  split->outdated           = PETSC_TRUE;
+  return &split->corrector;
 }
 
 void SplitSetUseJacobian(Split split, PetscBool use)
@@ -80,13 +77,8 @@ SplitTraits SplitGetTraits(Split split)
 {
   const Equation *eq = &split->equation;
 
-  return (SplitTraits){(PetscBool)(split->kind && split->kind->splits && eq->hasG),
-                       (PetscBool) !!eq->bounds,
-                       (PetscBool) !!eq->solve,
-                       split->treatment,
-                       split->lagged.memory.drifting,
-                       eq->unitmass,
-                       eq->mask};
+  return (SplitTraits){(PetscBool)(split->kind && split->kind->part != PART_ALL && eq->hasG), (PetscBool) !!eq->bounds, (PetscBool) !!eq->solve,
+                       split->treatment};
 }
 
 PetscErrorCode SplitRefuseUnsupported(TS ts)
@@ -114,8 +106,8 @@ static PetscErrorCode GetSignature(Split split, Signature *signature)
 
   PetscFunctionBegin;
   PetscCall(EquationGetSignature(&split->equation, signature));
-  PetscCall(BorrowIsPlain(split, &newton, &plain));
-  signature->plainsolver = plain;
+  PetscCall(CorrectorExamine(split->equation.ts->snes, (PetscBool)(split->equation.ts->problem_type == TS_LINEAR), &newton, &plain));
+  signature->solver = !split->usejacobian ? 0 : plain ? 2 : newton ? 1 : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,15 +122,6 @@ PetscErrorCode SplitIsCurrent(Split split, PetscBool *current)
   PetscCall(TSGetSNES(ts, &ts->snes));
   PetscCall(GetSignature(split, &now));
   *current = (PetscBool)(split->kind && !split->outdated && !memcmp(&now, &split->signature, sizeof(now)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The application has had its turn, and may have caught an error of ours */
-PetscErrorCode SplitBeginStep(Split split)
-{
-  PetscFunctionBegin;
-  split->equation.entered = PETSC_FALSE;
-  PetscCall(NewtonRecover(split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -179,6 +162,7 @@ static const SplitKind *KindFor(const Equation *eq, PetscBool constrained)
 static PetscErrorCode Install(Split split, PetscReal t, Vec U)
 {
   Equation *eq = &split->equation;
+  Mat       P;
 
   PetscFunctionBegin;
   PetscCall(ForgetSolver(split));
@@ -188,38 +172,63 @@ static PetscErrorCode Install(Split split, PetscReal t, Vec U)
                "G takes part in an algebraic constraint, which cannot be explicit: move those rows of G into F");
     PetscCall(NoticeGive(split->notices, NOTICE_CONSTRAINT, "G takes part in an algebraic constraint, so all of it is treated implicitly, as by TSBDF",
                          "To keep the split, move those rows of G into F"));
-    eq->held = 0;
+    PetscCall(VecDestroy(&eq->held));
   }
-  split->kind = split->own = KindFor(eq, split->constrained);
-  split->treatment         = SPLIT_AS_GIVEN;
-  eq->ts->usessnes         = (PetscBool)!split->kind->direct;
-  if (eq->ts->usessnes) PetscCall(GridsAttach(split));
-  if (split->kind->setup) PetscCall((*split->kind->setup)(split, t, U));
+  split->kind      = KindFor(eq, split->constrained);
+  split->treatment = SPLIT_AS_GIVEN;
+  eq->own          = split->kind->part;
+  eq->filledshift  = 0;
+  eq->ts->usessnes = (PetscBool)!eq->solve;
+  if (eq->solve) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GridsAttach(eq));
+  if (eq->A0) PetscCall(OperatorCreateScaled(eq->A0, U, -1, 1, &P));
+  PetscCall(eq->A0 ? BorrowUseOperators(&split->jacobian, P, BorrowFormJacobian) : ColouringSetUp(&split->jacobian, t, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Finds what G does on the algebraic rows, at a state that satisfies the constraints of F, and lets a start begin from a consistent one */
-static PetscErrorCode Constrain(Split split, PetscReal t, Vec U, const SplitCold *cold)
+/* Finds what G does on the algebraic rows, at a state that satisfies the constraints of F, and lets a `cold` start begin from a consistent one */
+static PetscErrorCode Constrain(Split split, PetscReal t, Vec U, PetscReal step, History *cold)
 {
   Equation *eq = &split->equation;
-  Vec       X;
+  Vec       X, near, noise, unit;
+  PetscReal reach;
   PetscBool data = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &X));
-  PetscCall(cold ? SettleConstraints(split, cold, PETSC_FALSE, X) : VecCopy(U, X));
-  PetscCall(ProbeConstraints(eq, t, X, &split->constrained, &data));
+  PetscCall(ScratchGet(eq->scratch, &X, &near, &noise));
+  PetscCall(cold ? SettleConstraints(split, cold, step, PETSC_FALSE, X) : VecCopy(U, X));
+  PetscCall(UnitsForDifferences(eq, t, X, step, &unit));
+  PetscCall(DifferenceFindBase(eq, X, unit, near, &reach));
+  PetscCall(VectorSetNoise(noise, 1));
+  if (unit) PetscCall(VecPointwiseMult(noise, unit, noise));
+  PetscCall(VecDestroy(&unit));
+  PetscCall(VecAXPY(near, reach, noise));
+  PetscCall(ProbeConstraints(eq, t, X, near, &split->constrained, &data));
   if (split->constrained) PetscCall(Install(split, t, U));
   else if (cold) {
-    if (data) PetscCall(SettleConstraints(split, cold, PETSC_TRUE, X));
-    PetscCall(HistoryClear(cold->history, t, X));
+    if (data) PetscCall(SettleConstraints(split, cold, step, PETSC_TRUE, X));
+    PetscCall(HistoryClear(cold, t, X));
   }
-  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscCall(ScratchRestore(eq->scratch, &X, &near, &noise));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Probes the equation at a start. Unless it is to be taken `anew`, what was learnt of it stays. *changed tells whether it splits otherwise now. */
-PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscBool anew, const SplitCold *cold, PetscBool *changed)
+/* The mass matrix, for which a first idea of the sizes of the fields will do */
+static PetscErrorCode Probe(Equation *eq, PetscReal t, Vec U, PetscReal step, PetscBool anew, PetscBool *masked)
+{
+  Vec T;
+
+  PetscFunctionBegin;
+  if (anew) PetscCall(UnitsStart(eq, U));
+  PetscCall(ScratchGet(eq->scratch, &T));
+  PetscCall(WeightsTolerance(eq, U, T));
+  PetscCall(ProbeStructure(eq, t, U, T, 1 / step, masked));
+  PetscCall(ScratchRestore(eq->scratch, &T));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Probes the equation, at a start if that is `cold`. Unless it is to be taken `anew`, what was learnt of it stays. *changed tells whether it splits otherwise now. */
+PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscReal step, PetscBool anew, History *cold, PetscBool *changed)
 {
   Equation *eq = &split->equation;
   PetscBool current, masked = PETSC_FALSE;
@@ -227,49 +236,61 @@ PetscErrorCode SplitSetUp(Split split, PetscReal t, Vec U, PetscBool anew, const
   PetscFunctionBegin;
   PetscCall(SplitIsCurrent(split, &current));
   *changed = (PetscBool)(anew || !current);
-  if (split->newton.hooked && split->newton.hooked != eq->ts->dm) PetscCall(SplitReset(split));
+  if (eq->hooked && eq->hooked != eq->ts->dm) PetscCall(SplitReset(split));
   split->outdated = PETSC_TRUE; /* until all has gone well */
   PetscCall(CheckParts(eq, U));
-  eq->unitmass = PETSC_TRUE;
-  if (eq->hasF) PetscCall(ProbeMass(eq, t, U, &masked));
-  else PetscCall(VecDestroy(&eq->mask));
+  PetscCall(Probe(eq, t, U, step, *changed, &masked));
   if (masked) *changed = PETSC_TRUE;
   PetscCall(GetSignature(split, &split->signature));
+  split->corrector.plain = (PetscBool)(split->signature.solver == 2);
   if (*changed) {
     split->constrained = PETSC_FALSE;
-    eq->held           = 0;
+    PetscCall(VecDestroy(&eq->held));
     PetscCall(Install(split, t, U));
   }
-  if (eq->mask && eq->hasG && (*changed || (cold && split->kind->splits))) {
-    PetscCall(Constrain(split, t, U, cold));
+  if (eq->mask && eq->hasG && (*changed || (cold && split->kind->part != PART_ALL))) {
+    PetscCall(Constrain(split, t, U, step, cold));
     if (split->constrained) *changed = PETSC_TRUE;
   }
+  PetscCall(UnitsFollow(eq, t, U, step, NULL)); /* only now may G see the state */
   split->outdated = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SplitAllows(Split split, SplitTreatment treatment, PetscBool *allowed)
 {
-  PetscBool newton, plain;
+  *allowed = (PetscBool)((split->usejacobian && split->equation.solve) || split->signature.solver >= (treatment == SPLIT_FROZEN ? 2 : 1));
+  return PETSC_SUCCESS;
+}
+
+/* A new start must follow. The application's own Jacobian is the first source to be tried, unless G is known to need more or the SNES is to solve with it. */
+PetscErrorCode SplitTreat(Split split, SplitTreatment treatment, PetscBool stiff)
+{
+  Equation *eq = &split->equation;
 
   PetscFunctionBegin;
-  PetscCall(BorrowIsPlain(split, &newton, &plain));
-  *allowed = (PetscBool)(split->usejacobian && (split->own->direct || (treatment == SPLIT_FROZEN ? plain : newton)));
+  PetscCall(JacobianReset(&split->jacobian));
+  split->jacobian.memory.source = stiff || eq->held || !split->corrector.plain ? SOURCE_SUMMED : SOURCE_APPLICATION;
+  split->corrector.memory       = (CorrectorMemory){0};
+  split->treatment              = treatment;
+  split->kind                   = treatment == SPLIT_FROZEN ? &SplitFrozen : &SplitConverged;
+  SplitMark(split);
+  PetscCall(VecDestroy(&eq->held));
+  PetscCall(GridsAttach(eq));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new start must follow. The application's own Jacobian is the first source to be tried, unless G is known to need more. */
-PetscErrorCode SplitTreat(Split split, SplitTreatment treatment, PetscBool stiff)
+void SplitMark(Split split)
 {
-  PetscFunctionBegin;
-  PetscCall(LaggedReset(split));
-  PetscCall(SourceReset(split));
-  split->source.type   = stiff || split->equation.held > 0 ? SOURCE_SUMMED : SOURCE_APPLICATION;
-  split->treatment     = treatment;
-  split->kind          = treatment == SPLIT_FROZEN ? &SplitFrozen : &SplitWhole;
-  split->equation.held = 0;
-  PetscCall(GridsAttach(split));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  JacobianMark(&split->jacobian);
+  split->before = split->corrector.memory;
+}
+
+/* To the mark, so that a step leaves no trace in the solves after it */
+void SplitTakeBack(Split split)
+{
+  JacobianTakeBack(&split->jacobian);
+  split->corrector.memory = split->before;
 }
 
 /* After a report of `unfit`: G was held at 0 on the algebraic rows, and has moved away from it. A new start must follow. */
@@ -283,54 +304,36 @@ PetscErrorCode SplitRefit(Split split, PetscReal t, Vec U)
 
 SplitMemory SplitGetMemory(Split split)
 {
-  const Newton *newton = &split->newton;
+  const Equation *eq     = &split->equation;
+  const Newton   *newton = &split->corrector.newton;
 
-  return (SplitMemory){(PetscInt)(split->kind ? split->own->form : FORM_SPLIT),
-                       newton->changes,
-                       newton->constant,
-                       split->equation.held,
-                       newton->jacobianshift,
-                       split->treatment,
-                       split->source.type,
-                       split->lagged.memory,
-                       split->lagged.state,
-                       split->lagged.V0,
-                       split->lagged.fragile};
-}
-
-PetscBool SplitMemoryIsSound(const SplitMemory *memory)
-{
-  return (PetscBool)(memory->form >= FORM_SPLIT && memory->form <= FORM_IMPLICIT && memory->treatment >= SPLIT_AS_GIVEN && memory->treatment <= SPLIT_FROZEN &&
-                     memory->source >= SOURCE_APPLICATION && memory->source <= SOURCE_KRYLOV);
+  return (SplitMemory){eq->own, split->treatment, newton->changes, eq->held ? 1 : 0, newton->shift, eq->units, split->jacobian.memory, split->corrector.memory};
 }
 
 /* Takes up a saved run at its state. If the history cannot serve this equation, it does not fit. */
-PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, Vec U, PetscBool *fits)
+PetscErrorCode SplitResume(Split split, const SplitMemory *memory, PetscReal t, Vec U, PetscReal step, PetscBool *fits)
 {
   Equation *eq = &split->equation;
 
   PetscFunctionBegin;
-  PetscCall(SplitSetUp(split, t, U, PETSC_TRUE, NULL, fits));
-  PetscCheck((memory->form == FORM_NAMED) == (split->kind->form == FORM_NAMED) && (eq->hasF || memory->form != FORM_SPLIT),
-             PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_FILE_UNEXPECTED,
-             "The checkpoint is of a problem that was split in another way: run the problem that was saved");
+  PetscCall(SplitSetUp(split, t, U, step, PETSC_TRUE, NULL, fits));
+  PetscCheck((memory->part == PART_NAMED) == (eq->own == PART_NAMED) && (eq->hasF || memory->part != PART_F), PetscObjectComm((PetscObject)eq->ts),
+             PETSC_ERR_FILE_UNEXPECTED, "The checkpoint is of a problem that was split in another way: run the problem that was saved");
   if (eq->mask && eq->hasG) {
-    split->constrained = (PetscBool)(memory->form == FORM_IMPLICIT);
-    eq->held           = memory->held;
+    split->constrained = (PetscBool)(memory->part == PART_ALL);
+    if (memory->held == 0) PetscCall(VecDestroy(&eq->held));
     PetscCall(Install(split, t, U));
   }
-  *fits = (PetscBool)(memory->form == (PetscInt)split->kind->form);
+  *fits = (PetscBool)(memory->part == (PetscInt)eq->own && (memory->held == 0) == !eq->held);
   if (*fits && memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitAllows(split, (SplitTreatment)memory->treatment, fits));
   if (!*fits) PetscFunctionReturn(PETSC_SUCCESS);
   if (memory->treatment != SPLIT_AS_GIVEN) PetscCall(SplitTreat(split, (SplitTreatment)memory->treatment, PETSC_FALSE));
-  split->source.type    = (SourceType)memory->source;
-  split->lagged.memory  = memory->lag;
-  split->lagged.fragile = memory->fragile;
-  PetscCall(PetscObjectReference((PetscObject)(split->lagged.state = memory->state)));
-  PetscCall(PetscObjectReference((PetscObject)(split->lagged.V0 = memory->V0)));
-  split->newton.jacobianshift = memory->jacobianshift;
-  split->newton.changes       = memory->changes;
-  split->newton.constant      = memory->constant;
+  if (memory->units.growth > 0) eq->units = memory->units;
+  split->jacobian.memory  = memory->jacobian;
+  split->corrector.memory = memory->corrector;
+  split->corrector.newton = (Newton){.shift = memory->shift, .changes = memory->changes};
+  for (PetscInt i = 0; i < 3; i++) PetscCall(PetscObjectReference((PetscObject)memory->jacobian.point[i]));
+  SplitMark(split);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -339,14 +342,15 @@ PetscErrorCode SplitView(Split split, PetscViewer viewer)
   static const char *const sources[] = {"the application's", "the application's, of F and G", "by colouring",
                                         "matrix-free, preconditioned with the implicit part"};
   const Equation          *eq        = &split->equation;
-  const PetscBool          partial   = (PetscBool)(split->kind && SourceIsPartial(split));
+  const JacobianMemory    *memory    = &split->jacobian.memory;
 
   PetscFunctionBegin;
   if (!split->kind) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->unitmass ? "" : "; mass matrix",
-                                   eq->mask ? "; algebraic rows" : "", eq->held > 0 ? ", with G held at 0" : "", split->own->direct ? "; direct solver" : ""));
-  if (split->lagged.memory.count || split->treatment != SPLIT_AS_GIVEN)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian: %s; formed %" PetscInt_FMT " times\n",
-                                     partial ? "the application's, of its implicit part" : sources[split->source.type], split->lagged.memory.count));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->mass ? "; mass matrix" : "",
+                                   eq->mask ? "; algebraic rows" : "", eq->held ? ", with G held at 0" : "", eq->solve ? "; direct solver" : ""));
+  if (memory->count || split->treatment != SPLIT_AS_GIVEN)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian: %s%s; formed %" PetscInt_FMT " times\n",
+                                     sources[split->jacobian.stored[2] ? SOURCE_COLOURED : memory->source],
+                                     memory->source == SOURCE_APPLICATION && eq->own != PART_ALL && eq->hasG ? ", of its implicit part" : "", memory->count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

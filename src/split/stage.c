@@ -1,4 +1,4 @@
-/* The phases of a substep as any kind can take them, from its implicit part alone. */
+/* The kinds of split, and the phases of a substep that they are made of. */
 #include "splitimpl.h"
 
 /* Q gains implicit(t, Z, Z'/sigma) less the same for the old sigma. As M may depend on t and u, that is sampled over the
@@ -19,9 +19,9 @@ static PetscErrorCode ChangeSigma(Split split, PetscReal time, PetscReal sigma, 
 
     PetscCall(HistorySample(history, nodes[i], history->u, V));
     PetscCall(VecScale(V, 1 / sigma));
-    PetscCall((*split->kind->implicit)(eq, t, history->u, V, F));
+    PetscCall(EquationPart(eq, split->kind->part, t, history->u, V, F));
     PetscCall(VecScale(V, sigma / history->p.sigma));
-    PetscCall((*split->kind->implicit)(eq, t, history->u, V, history->d));
+    PetscCall(EquationPart(eq, split->kind->part, t, history->u, V, history->d));
     PetscCall(VecAXPY(F, -1, history->d));
     IMEXLMMPolynomialLagrange(r, nodes, i, lagrange);
     for (PetscInt j = 0; j < r; j++) PetscCall(VecAXPY(history->p.Q[j], lagrange[j], F));
@@ -32,20 +32,22 @@ static PetscErrorCode ChangeSigma(Split split, PetscReal time, PetscReal sigma, 
 }
 
 /* Advances the history, and fills stage->V0. Without an F the mass is 1 by construction, and a new sigma costs nothing. */
-PetscErrorCode StagePredict(Split split, Stage *stage, History *history, SplitReport *report)
+static PetscErrorCode Predict(Split split, Stage *stage, History *history, SplitReport *report)
 {
-  const SplitPlan  *plan  = stage->plan;
-  const PetscReal   sigma = plan->parameters.sigma, slope = split->equation.hasF ? 0 : (1 / sigma - 1 / history->p.sigma) / plan->k;
-  const HistoryMove move = {plan->order, plan->k, slope, {0, -stage->shift, 1 / (plan->k * sigma)}, stage->V0, plan->solution, PETSC_FALSE};
+  const SplitPlan *plan  = stage->plan;
+  const PetscReal  sigma = plan->parameters.sigma, slope = split->equation.hasF ? 0 : (1 / sigma - 1 / history->p.sigma) / plan->k;
+  HistoryMove      move = {plan->demand.order, plan->k, slope, {0, -stage->shift, 1 / (plan->k * sigma)}, NULL, plan->solution, split->kind->bare};
 
   PetscFunctionBegin;
+  if (split->kind->direct) PetscCall(ScratchGet(split->equation.scratch, &stage->lent));
+  move.out = stage->V0 = split->kind->direct ? stage->lent : split->equation.posed.V0;
   PetscCall(HistoryAdvance(history, &move, &report->sizes));
-  if (split->equation.hasF && sigma != history->p.sigma) PetscCall(ChangeSigma(split, plan->time, sigma, history));
+  if (split->equation.hasF && sigma != history->p.sigma && !move.bare) PetscCall(ChangeSigma(split, plan->time, sigma, history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Fills stage->B with Q(0), and what the sweeps before have added to d. With a single sweep it is Q(0) already. */
-PetscErrorCode StageRightSide(const Stage *stage, const History *history)
+static PetscErrorCode RightSideOfSweep(const Stage *stage, const History *history)
 {
   PetscFunctionBegin;
   if (stage->sweep) PetscCall(VecWAXPY(stage->B, 1, history->p.Q[0], history->d));
@@ -53,19 +55,56 @@ PetscErrorCode StageRightSide(const Stage *stage, const History *history)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Solves implicit(t, u, shift u + V0) = B */
+static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  Posed              *posed = &split->equation.posed;
+  SNESConvergedReason failure;
+
+  PetscFunctionBegin;
+  PetscCall(RightSideOfSweep(stage, history));
+  posed->part = split->kind->part, posed->time = stage->plan->time, posed->shift = stage->shift;
+  PetscCall(CorrectorSolve(&split->corrector, &stage->plan->demand, split->kind->bare ? NULL : stage->B, stage->sweep ? history->u : history->p.Z[0],
+                           history->u, &failure));
+  report->unsolved = -(PetscReal)failure;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a linear F, whose mass and forcing may change with time: (shift M - A0) u = B - implicit(t, 0, V0) */
+static PetscErrorCode DirectSolve(Split split, Stage *stage, History *history, PETSC_UNUSED SplitReport *report)
+{
+  Equation *eq = &split->equation;
+  Vec       R;
+
+  PetscFunctionBegin;
+  PetscCall(RightSideOfSweep(stage, history));
+  PetscCall(ScratchGet(eq->scratch, &R));
+  PetscCall(VecZeroEntries(history->u));
+  PetscCall(EquationPart(eq, split->kind->part, stage->plan->time, history->u, stage->V0, R));
+  PetscCall(VecAYPX(R, -1, stage->B));
+  PetscCall(EquationSolve(eq, stage->plan->time, stage->shift, R, history->u));
+  PetscCall(ScratchRestore(eq->scratch, &R));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* G, or 0 where it is implicit or held */
 PetscErrorCode StageExplicit(Split split, PetscReal t, Vec U, Vec G, SplitReport *report)
 {
   Equation *eq = &split->equation;
-  PetscReal size;
+  Vec       X;
+  PetscReal beyond;
 
   PetscFunctionBegin;
-  if (split->kind->splits && eq->hasG) PetscCall(EquationG(eq, t, U, G, report));
-  else PetscCall(VecZeroEntries(G));
-  if (eq->held > 0) {
-    PetscCall(VectorScaleUnmasked(G, eq->mask, 0, eq->scratch, &size));
-    if (size > eq->held) report->unfit = 1;
-  }
+  PetscCall(split->kind->part != PART_ALL && eq->hasG ? EquationG(eq, t, U, G, &report->domain) : VecZeroEntries(G));
+  if (!eq->held) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(VecCopy(G, X));
+  PetscCall(VecPointwiseMult(G, eq->mask, G));
+  PetscCall(VecAXPY(X, -1, G));
+  PetscCall(VectorExcess(X, 1, eq->held, eq->scratch));
+  PetscCall(VectorLargest(X, &beyond));
+  if (beyond > 0) report->unfit = 1;
+  PetscCall(ScratchRestore(eq->scratch, &X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,8 +112,8 @@ PetscErrorCode StageExplicit(Split split, PetscReal t, Vec U, Vec G, SplitReport
 PetscErrorCode StageBalance(Split split, PetscReal t, Vec U, Vec V, Vec F)
 {
   PetscFunctionBegin;
-  if (split->kind->whole) PetscCall(VecCopy(V, F));
-  else PetscCall((*split->kind->implicit)(&split->equation, t, U, V, F));
+  if (split->kind->part == PART_NAMED) PetscCall(VecCopy(V, F));
+  else PetscCall(EquationPart(&split->equation, split->kind->part, t, U, V, F));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,7 +127,7 @@ static PetscErrorCode LeaveOutResidual(Split split, const Stage *stage, Vec U, V
   PetscFunctionBegin;
   PetscCall(ScratchGet(split->equation.scratch, &R));
   PetscCall(VecScale(V, 1 / sigma));
-  PetscCall((*split->kind->implicit)(&split->equation, stage->plan->time, U, V, R));
+  PetscCall(EquationPart(&split->equation, split->kind->part, stage->plan->time, U, V, R));
   PetscCall(VecAXPY(R, -1, stage->B));
   PetscCall(VecAXPY(F, -sigma, R));
   PetscCall(ScratchRestore(split->equation.scratch, &R));
@@ -96,7 +135,7 @@ static PetscErrorCode LeaveOutResidual(Split split, const Stage *stage, Vec U, V
 }
 
 /* Adds this sweep's share of (G - F(t, u, u'))/sigma to d. Algebraic rows have no u' to split, so they keep sigma = 1. */
-PetscErrorCode StageDefect(Split split, Stage *stage, History *history, SplitReport *report)
+static PetscErrorCode Defect(Split split, Stage *stage, History *history, SplitReport *report)
 {
   Equation        *eq    = &split->equation;
   const SplitPlan *plan  = stage->plan;
@@ -107,7 +146,7 @@ PetscErrorCode StageDefect(Split split, Stage *stage, History *history, SplitRep
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
   PetscCall(HistoryDerivative(history, V, &report->sizes));
-  if (sigma != 1 || split->kind->whole) { /* otherwise F is what was solved for */
+  if (sigma != 1 || split->kind->part == PART_NAMED) { /* otherwise F is what was solved for */
     PetscCall(ScratchGet(eq->scratch, &F));
     PetscCall(StageBalance(split, plan->time, history->u, V, sweep.F = F));
     PetscCall(EquationScaleAlgebraic(eq, sigma, F));
@@ -123,18 +162,63 @@ PetscErrorCode StageDefect(Split split, Stage *stage, History *history, SplitRep
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The map whose derivative is the linearization's A0 */
-PetscErrorCode StageMinusImplicit(const Linearization *lin, Vec X, Vec Y)
+/* From here on: u' = G with a named A0 and a direct solver. The mass is 1 by construction, so the pass over the history forms the
+   whole right side of the solver, and A0 u cancels from the defect: a substep never multiplies by A0.
+   A post-stage function may be a limiter, after which A0 u no longer cancels */
+static PetscBool Cancels(Split split)
 {
-  Equation *eq = &lin->split->equation;
-  Vec       V;
+  return (PetscBool)!split->equation.ts->poststage;
+}
+
+/* With a single sweep the right side is used once, so it can go where d was, and spare the cache */
+static Vec RightSide(const Stage *stage, const History *history)
+{
+  return stage->update ? stage->B : history->d;
+}
+
+static PetscErrorCode PlainPredict(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  const SplitPlan  *plan  = stage->plan;
+  const PetscReal   sigma = plan->parameters.sigma, slope = (1 / sigma - 1 / history->p.sigma) / plan->k;
+  const HistoryMove move = {plan->demand.order,        plan->k,        slope,      {1, stage->shift, -1 / (plan->k * sigma)},
+                            RightSide(stage, history), plan->solution, PETSC_FALSE};
 
   PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &V));
-  PetscCall(VecWAXPY(V, -1, lin->state, X));
-  PetscCall(VecScale(V, lin->shift));
-  PetscCall((*lin->split->kind->implicit)(eq, lin->time, X, V, Y));
-  PetscCall(VecScale(Y, -1));
-  PetscCall(ScratchRestore(eq->scratch, &V));
+  PetscCall(Cancels(split) ? HistoryAdvance(history, &move, &report->sizes) : Predict(split, stage, history, report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static PetscErrorCode PlainSolve(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  PetscFunctionBegin;
+  if (stage->V0) PetscCall(DirectSolve(split, stage, history, report));
+  else PetscCall(EquationSolve(&split->equation, stage->plan->time, stage->shift, RightSide(stage, history), history->u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlainDefect(Split split, Stage *stage, History *history, SplitReport *report)
+{
+  Equation    *eq    = &split->equation;
+  HistorySweep sweep = {.G = history->d, .update = stage->update, .also = stage->update ? stage->B : NULL};
+
+  PetscFunctionBegin;
+  if (stage->V0) {
+    PetscCall(Defect(split, stage, history, report));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (stage->sweep) PetscCall(ScratchGet(eq->scratch, &sweep.G));
+  PetscCall(EquationG(eq, stage->plan->time, history->u, sweep.G, &report->domain));
+  IMEXLMMSweepWeights(stage->plan->parameters.spread, stage->sweep, &sweep.keep, &sweep.gain);
+  sweep.gain /= stage->plan->parameters.sigma;
+  PetscCall(HistoryAddDefect(history, &sweep, eq->scratch, &report->sizes));
+  if (stage->sweep) PetscCall(ScratchRestore(eq->scratch, &sweep.G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const SplitKind SplitGiven     = {"F implicit, G explicit", PART_F, PETSC_FALSE, PETSC_FALSE, Predict, Solve, Defect};
+const SplitKind SplitDirect    = {"F implicit, G explicit", PART_F, PETSC_FALSE, PETSC_TRUE, Predict, DirectSolve, Defect};
+const SplitKind SplitNamed     = {"the named A0 implicit, the rest of G explicit", PART_NAMED, PETSC_FALSE, PETSC_FALSE, Predict, Solve, Defect};
+const SplitKind SplitPlain     = {"the named A0 implicit, the rest of G explicit", PART_NAMED, PETSC_FALSE, PETSC_TRUE, PlainPredict, PlainSolve, PlainDefect};
+const SplitKind SplitWhole     = {"all implicit", PART_ALL, PETSC_FALSE, PETSC_FALSE, Predict, Solve, Defect};
+const SplitKind SplitConverged = {"all implicit", PART_ALL, PETSC_TRUE, PETSC_FALSE, Predict, Solve, NULL};
+const SplitKind SplitFrozen    = {"the Jacobian at an earlier state implicit, the rest explicit", PART_ALL, PETSC_TRUE, PETSC_FALSE, Predict, Solve, NULL};

@@ -26,7 +26,7 @@ PetscErrorCode SplitExamine(Split split, PetscBool askbounds, History *history, 
 
   PetscFunctionBegin;
   PetscCall(Residual(split, history->time, history->uprev, history->p.Z[1], history->p.Q[0], history->d, report));
-  if (askbounds) PetscCall(EquationBounds(&split->equation, history->time, history->uprev, report));
+  if (askbounds) PetscCall(EquationBounds(&split->equation, history->time, history->uprev, &report->minusdmin, &report->dmax));
   PetscCall(VecNorm(history->d, NORM_1, &residual));
   PetscCall(VecNorm(history->uprev, NORM_1, &size));
   if (PetscIsInfOrNanReal(residual + size)) report->sizes.nonfinite = 1;
@@ -42,36 +42,36 @@ PetscErrorCode SplitAskBounds(Split split, PetscReal t, Vec U, SplitReport *repo
   PetscCall(ScratchGet(split->equation.scratch, &G));
   PetscCall(StageExplicit(split, t, U, G, report));
   PetscCall(ScratchRestore(split->equation.scratch, &G));
-  PetscCall(EquationBounds(&split->equation, t, U, report));
+  PetscCall(EquationBounds(&split->equation, t, U, &report->minusdmin, &report->dmax));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* |M u'| / |M u|, where d holds M u' */
-static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscReal *rate)
+/* Where d holds M u'. At fixed steps each field counts by its own size, and one that is still 0 tells no time scale. */
+static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscReal *size, PetscReal *rate)
 {
-  Vec       X;
-  PetscReal size, change;
+  const NormType type = eq->controlled ? eq->ts->adapt->wnormtype : NORM_2;
+  Vec            X, T;
 
   PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &X));
-  PetscCall(VecCopy(history->d, X));
-  PetscCall(EquationScaleAlgebraic(eq, 0, X));
-  PetscCall(VecNorm(X, NORM_2, &change));
-  if (eq->hasF) PetscCall(EquationMass(eq, history->time, history->uprev, history->p.Z[0], X));
-  PetscCall(VecNorm(eq->hasF ? X : history->uprev, NORM_2, &size));
-  PetscCall(ScratchRestore(eq->scratch, &X));
-  *rate = size > 0 ? change / size : 0;
+  PetscCall(ScratchGet(eq->scratch, &X, &T));
+  PetscCall(WeightsOfError(eq, eq->controlled ? history->uprev : history->p.Z[1], T));
+  PetscCall(eq->mask ? VecPointwiseMult(X, eq->mask, history->uprev) : VecCopy(history->uprev, X));
+  PetscCall(WeightsNorm(eq, X, T, type, size));
+  PetscCall(EquationOverMass(eq, history->d, X));
+  PetscCall(WeightsNorm(eq, X, T, type, rate));
+  PetscCall(ScratchRestore(eq->scratch, &X, &T));
+  *rate = *size > 0 ? *rate / *size : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After SplitExamine(), the history for a substep of SBDF1 with this sigma, and the relative rate at which u changes */
-PetscErrorCode SplitStartCold(Split split, PetscReal sigma, History *history, PetscReal *rate)
+/* After SplitExamine(), the history for a substep of SBDF1 with this sigma, the size of u in tolerances, and the relative rate at which it changes */
+PetscErrorCode SplitStartCold(Split split, PetscReal sigma, History *history, PetscReal *size, PetscReal *rate)
 {
   Equation *eq = &split->equation;
 
   PetscFunctionBegin;
-  if (split->kind->whole) PetscCall((*split->kind->implicit)(eq, history->time, history->uprev, history->p.Z[1], history->p.Q[0]));
-  PetscCall(RelativeRate(eq, history, rate));
+  if (split->kind->part == PART_NAMED) PetscCall(EquationPart(eq, split->kind->part, history->time, history->uprev, history->p.Z[1], history->p.Q[0]));
+  PetscCall(RelativeRate(eq, history, size, rate));
   PetscCall(DivideBySigma(eq, sigma, history->d));
   PetscCall(VecAXPY(history->p.Q[0], 1, history->d));
   if (split->kind->bare) PetscCall(VecZeroEntries(history->p.Q[0]));
@@ -87,7 +87,7 @@ PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec 
 {
   Equation       *eq = &split->equation;
   Polynomials    *p  = &history->p;
-  const PetscInt  r  = plan->order;
+  const PetscInt  r  = plan->demand.order;
   const PetscReal k = plan->k, sigma = plan->parameters.sigma;
   PetscReal       nodes[IMEXLMM_MAX_ORDER], basis[IMEXLMM_MAX_ORDER][IMEXLMM_MAX_ORDER + 1];
   SplitReport     report = {.domain = 0};
@@ -113,7 +113,7 @@ PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec 
     PetscCall(Residual(split, t, U, V, X, history->d, &report));
     PetscCall(DivideBySigma(eq, sigma, history->d));
     PetscCall(VecScale(V, 1 / sigma));
-    PetscCall((*split->kind->implicit)(eq, t, U, V, X));
+    PetscCall(EquationPart(eq, split->kind->part, t, U, V, X));
     /* The correction at node i, less what it added to the predictions at the later nodes */
     PetscCall(PetscArraycpy(gain, plan->m, IMEXLMM_MAX_ORDER + 1));
     IMEXLMMPolynomialShift(r - 1, gain, -nodes[i]);

@@ -6,31 +6,30 @@ PetscLogEvent TSIMEXLMM_History, TSIMEXLMM_Solve;
 /* After the last of several sweeps, one more solve gives u the benefit of its evaluation */
 static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitReport *report, PetscBool *accept)
 {
-  Equation           *eq     = &split->equation;
-  TS                  ts     = eq->ts;
-  const SplitPlan    *plan   = stage->plan;
-  const PetscInt      sweeps = plan->parameters.sweeps;
-  SNESConvergedReason reason;
-  Vec                 V;
+  Equation        *eq     = &split->equation;
+  TS               ts     = eq->ts;
+  const SplitPlan *plan   = stage->plan;
+  const PetscInt   sweeps = plan->parameters.sweeps;
+  Vec              V;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TSIMEXLMM_Solve, ts, 0, 0, 0));
   PetscCall((*split->kind->solve)(split, stage, history, report));
   PetscCall(PetscLogEventEnd(TSIMEXLMM_Solve, ts, 0, 0, 0));
-  PetscCall(SNESGetConvergedReason(ts->snes, &reason));
-  if (reason < 0 || sweeps == 1 || stage->sweep == sweeps) {
+  if (report->unsolved > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->snes->reason < 0 || sweeps == 1 || stage->sweep == sweeps) {
     PetscCall(TSPostStage(ts, plan->time, 0, &history->u));
     if (ts->poststage) PetscCall(VectorTouch(history->u));
     PetscCall(TSAdaptCheckStage(ts->adapt, ts, plan->time, history->u, accept));
     if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (stage->sweep < sweeps) PetscCall((*split->kind->defect)(split, stage, history, report));
+  if (stage->sweep < sweeps && split->kind->defect) PetscCall((*split->kind->defect)(split, stage, history, report));
   else {
     PetscCall(ScratchGet(eq->scratch, &V));
     PetscCall(HistoryDerivative(history, V, &report->sizes));
     PetscCall(ScratchRestore(eq->scratch, &V));
   }
-  if (plan->askbounds && stage->sweep + 1 == sweeps) PetscCall(EquationBounds(eq, plan->time, history->u, report));
+  if (plan->askbounds && stage->sweep + 1 == sweeps) PetscCall(EquationBounds(eq, plan->time, history->u, &report->minusdmin, &report->dmax));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,8 +43,7 @@ PetscErrorCode SplitSubstep(Split split, const SplitPlan *plan, History *history
   PetscFunctionBegin;
   eq->entered = PETSC_FALSE;
   *accept     = PETSC_TRUE;
-  if (several) PetscCall(ScratchGet(eq->scratch, &stage.update));
-  if (several) PetscCall(ScratchGet(eq->scratch, &stage.B));
+  if (several) PetscCall(ScratchGet(eq->scratch, &stage.update, &stage.B));
   else stage.B = history->p.Q[0];
   PetscCall(PetscLogEventBegin(TSIMEXLMM_History, eq->ts, 0, 0, 0));
   PetscCall((*split->kind->predict)(split, &stage, history, report));
@@ -56,31 +54,9 @@ PetscErrorCode SplitSubstep(Split split, const SplitPlan *plan, History *history
     history->m[j] = plan->m[j] * plan->parameters.relax;
   }
   PetscCall(EquationEnter(eq, plan->time));
-  for (; *accept && stage.sweep < plan->parameters.sweeps + (several ? 1 : 0); stage.sweep++) PetscCall(Sweep(split, &stage, history, report, accept));
+  for (; *accept && report->unsolved == 0 && stage.sweep < plan->parameters.sweeps + (several ? 1 : 0); stage.sweep++)
+    PetscCall(Sweep(split, &stage, history, report, accept));
   if (several) PetscCall(ScratchRestore(eq->scratch, &stage.B));
-  PetscCall(ScratchRestore(eq->scratch, &stage.lent));
-  PetscCall(ScratchRestore(eq->scratch, &stage.update));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A failure of G counts as one of the nonlinear solver, as it does where G is implicit. That shortens the step or sets a reason. */
-PetscErrorCode SplitCountFailure(Split split, PetscReal time, PetscBool domain)
-{
-  TS        ts = split->equation.ts;
-  PetscBool accept;
-
-  PetscFunctionBegin;
-  PetscCall(SNESSetConvergedReason(ts->snes, domain ? SNES_DIVERGED_FUNCTION_DOMAIN : SNES_DIVERGED_FUNCTION_NANORINF));
-  PetscCall(TSAdaptCheckStage(ts->adapt, ts, time, ts->vec_sol, &accept));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode SplitSolveWasNotFinite(Split split, PetscBool *nonfinite)
-{
-  SNESConvergedReason reason;
-
-  PetscFunctionBegin;
-  PetscCall(SNESGetConvergedReason(split->equation.ts->snes, &reason));
-  *nonfinite = (PetscBool)(reason == SNES_DIVERGED_FUNCTION_NANORINF);
+  PetscCall(ScratchRestore(eq->scratch, &stage.lent, &stage.update));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,8 +19,8 @@ PetscErrorCode AdaptFindMode(TS ts, Step *step)
   if (replay && ts->event && lmm->controlled) PetscCall(TSAdaptHistoryGetStep(ts->adapt, ts->steps, &time, &recorded));
   if (recorded > 0 && PetscAbsReal(time - ts->ptime) < SAME_TIME * recorded && recorded < (1 - SAME_TIME) * ts->time_step) ts->time_step = recorded;
   if (replay) PetscFunctionReturn(PETSC_SUCCESS);
-  lmm->controlled = (PetscBool)!fixed;
-  lmm->landing    = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);
+  lmm->controlled = SplitGetEquation(lmm->split)->controlled = (PetscBool)!fixed;
+  lmm->landing                                               = (PetscBool)(ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP);
   /* After an output time TSAdapt returns to an earlier step, without a look at the next such time */
   if (lmm->controlled && lmm->landing && AdaptNextOutput(ts, ts->ptime) < IMEXLMM_OUTPUTS(ts)) {
     const PetscReal left = AdaptNextStop(ts, ts->ptime) - ts->ptime;
@@ -68,6 +68,40 @@ PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS ts, PETSC_UNUSED NormType type, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The norms of the substep just computed; *omitted is that of its correction of the algebraic unknowns, which follow the others and
+   may jump. The usual case takes one pass and one reduction. */
+static PetscErrorCode FindNorms(TS ts, ControlStep *step, PetscReal *omitted)
+{
+  TS_IMEXLMM    *lmm       = (TS_IMEXLMM *)ts->data;
+  const History *history   = &lmm->history;
+  Equation      *eq        = SplitGetEquation(lmm->split);
+  const PetscBool explicit = SplitGetTraits(lmm->split).hasexplicit;
+  PetscReal norms[4]       = {0};
+  Vec       X, T;
+
+  PetscFunctionBegin;
+  if (VectorIsHost(history->u) && !ts->vatol && !ts->vrtol && ts->atol > 0 && ts->adapt->wnormtype == NORM_2 && ts->adapt->ignore_max <= 0 &&
+      !(explicit && eq->mass))
+    PetscCall(HistoryWeightedNorms(history, ts->atol, ts->rtol, eq->unknowns, norms));
+  else {
+    PetscCall(ScratchGet(eq->scratch, &X, &T));
+    PetscCall(WeightsOfError(eq, history->u, T));
+    for (PetscInt i = 0; i < (eq->unknowns ? 4 : 3); i++) {
+      if (i == 1 && !explicit) continue;
+      PetscCall(i == 1 ? EquationOverMass(eq, history->d, X) : i == 2 ? VecCopy(HistoryFastest(history), X) : VecWAXPY(X, -1, history->p.Z[0], history->u));
+      if (eq->unknowns && i < 3) PetscCall(VecPointwiseMult(X, eq->unknowns, X));
+      PetscCall(WeightsNorm(eq, X, T, ts->adapt->wnormtype, &norms[i]));
+    }
+    PetscCall(ScratchRestore(eq->scratch, &X, &T));
+  }
+  step->correction = norms[0];
+  step->defect     = explicit ? history->p.sigma * norms[1] : norms[0] * history->l[1] / history->p.h;
+  step->top        = norms[2];
+  step->lead       = norms[2] / history->l[history->p.order];
+  *omitted         = norms[3];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Sets the error of the substep just computed, and the proposal for the next. Algebraic rows are left out of the error, so where
    they would have mattered, they are checked to be algebraic still. */
 PetscErrorCode AdaptAssess(TS ts, Step *step)
@@ -76,23 +110,27 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
   TSAdapt             adapt   = ts->adapt;
   const PetscReal     longest = lmm->pace.scheme.longest > 0 ? PetscMin(adapt->dt_max, lmm->pace.scheme.longest) : adapt->dt_max;
   const ControlLimits limits  = {adapt->safety, longest, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
-  ControlStep         seen    = {.k = step->k, .lag = step->lag, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
+  ControlStep         seen    = {.k = step->k, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
   PetscReal           omitted = 0;
   PetscBool           changed = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (seen.first) seen.k *= 2;
-  PetscCall(NormsOfStep(ts, &seen, &omitted));
-  if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, PETSC_FALSE, NULL, &changed));
+  PetscCall(FindNorms(ts, &seen, &omitted));
+  if (PetscIsInfOrNanReal(seen.correction + seen.defect + seen.top)) step->outcome = OUTCOME_NONFINITE;
+  if (step->outcome != OUTCOME_DONE) PetscFunctionReturn(PETSC_SUCCESS);
+  if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, step->k, PETSC_FALSE, NULL, &changed));
   ControlPropose(&lmm->pace, &seen, &limits);
-  lmm->error             = ControlError(&lmm->pace, &seen, &limits, &step->rejections);
-  lmm->errororder        = step->rejections.count ? 2 : lmm->pace.order + 1; /* what the history has got wrong shrinks more slowly */
+  lmm->error      = ControlError(&lmm->pace, &seen, &limits, &step->rejections);
+  lmm->errororder = step->rejections.count ? 2 : lmm->pace.order + 1; /* what the history has got wrong shrinks more slowly */
+  if (seen.first && step->rejections.count && lmm->error * step->rejections.k > step->rejections.error * seen.k) step->jumped = PETSC_TRUE;
   step->rejections.k     = seen.k;
   step->rejections.error = lmm->error;
   if (changed) {
     ChoiceForget(&lmm->chooser);
     step->outcome = OUTCOME_RESTART;
-  } else if (lmm->error > 1 && seen.k > adapt->dt_min && !adapt->always_accept) step->outcome = OUTCOME_INACCURATE;
+  } else if (lmm->error > 1 && !adapt->always_accept)
+    step->outcome = seen.first || seen.k > (1 + SAME_TIME) * adapt->dt_min ? OUTCOME_INACCURATE : OUTCOME_LEAST;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,35 +5,39 @@
 typedef struct {
   SplitReport  split;
   ChoiceReport choice;
+  FieldSizes   fields;
   PetscReal    solution;
 } Report;
 
-/* Returns to the beginning of the step */
-void AttemptTakeBack(TS_IMEXLMM *lmm)
+/* Returns to the beginning of the step. What the solver has learnt serves the next attempt, unless it is to leave no trace `at all`, or a
+   replay might have to repeat the run without this one. */
+void AttemptTakeBack(TS ts, PetscBool atall)
 {
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
   HistoryTakeBack(&lmm->history);
-  SplitTakeBack(lmm->split);
-  lmm->pace        = lmm->pacebefore;
-  lmm->chooser.now = lmm->choicebefore;
+  if (atall || ts->trajectory) SplitTakeBack(lmm->split);
+  SplitGetEquation(lmm->split)->units = lmm->unitsbefore;
+  lmm->pace                           = lmm->pacebefore;
+  lmm->chooser.now                    = lmm->choicebefore;
 }
 
 static SplitPlan Plan(TS ts, const Step *step)
 {
-  const TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
-  SplitPlan         plan = {.time       = step->time,
-                            .k          = step->k,
-                            .order      = lmm->pace.order,
-                            .parameters = lmm->chooser.now.parameters,
-                            .size       = lmm->pace.size,
-                            .first      = (PetscBool)!lmm->pace.substeps,
-                            .last       = (PetscBool)(lmm->landing && step->time + SAME_TIME * step->k >= ts->max_time),
-                            .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
-                            .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
+  const TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
+  const Pace       *pace    = &lmm->pace;
+  const PetscBool   patient = (PetscBool)(!lmm->controlled || step->replay || step->rejections.count || !pace->substeps);
+  SplitPlan         plan    = {.time       = step->time,
+                               .k          = step->k,
+                               .demand     = {pace->order, CONTROL_TARGET * (PetscReal)(pace->order + 1), (PetscBool)!pace->substeps, patient},
+                               .parameters = lmm->chooser.now.parameters,
+                               .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
+                               .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
 
-  PaceGains(&lmm->pace, plan.l, plan.m);
+  PaceGains(pace, plan.l, plan.m);
   /* Later steps damp what the sweeps leave in a stiff mode, but none follows the last */
-  if (plan.last && lmm->controlled && plan.parameters.sweeps > 1) plan.parameters.sweeps *= 2;
-  if (!lmm->pace.substeps) plan.parameters.sigma = lmm->history.p.sigma;
+  if (lmm->landing && step->time + SAME_TIME * step->k >= ts->max_time && lmm->controlled && plan.parameters.sweeps > 1) plan.parameters.sweeps *= 2;
+  if (!pace->substeps) plan.parameters.sigma = lmm->history.p.sigma;
   return plan;
 }
 
@@ -45,10 +49,14 @@ static PetscErrorCode Substep(TS ts, Step *step)
   const PetscInt      failures = ts->num_snes_failures;
   Report              report   = {.solution = 0};
   const HistorySizes *sizes    = &report.split.sizes;
+  PetscErrorCode      error;
   PetscBool           accept;
 
   PetscFunctionBegin;
-  PetscCall(SplitSubstep(lmm->split, &plan, &lmm->history, &report.split, &accept));
+  error = SplitSubstep(lmm->split, &plan, &lmm->history, &report.split, &accept);
+  if (error) PetscCall(FailureNameSubstep(ts, step));
+  PetscCall(error);
+  PetscCall(OversightMeasure(ts, sizes, &report.fields));
   PetscCall(RetuneMeasure(&lmm->chooser, &lmm->pace, &lmm->history, &report.choice));
   lmm->substeps++;
   lmm->solves += plan.parameters.sweeps + (plan.parameters.sweeps > 1 ? 1 : 0);
@@ -56,28 +64,26 @@ static PetscErrorCode Substep(TS ts, Step *step)
   report.solution = step->solution;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
   step->solution = SOLUTION_OURS;
+  step->unsolved = (SNESConvergedReason)-report.split.unsolved;
   if (report.solution != SOLUTION_OURS || sizes->changed > 0) {
     ts->time_step         = k;
     ts->num_snes_failures = failures;
     ts->reason            = TS_CONVERGED_ITERATING;
     lmm->owed             = report.solution != SOLUTION_OURS ? (Solution)report.solution : SOLUTION_NEW;
     step->outcome         = OUTCOME_RESTART;
-  } else if (!accept) step->outcome = OUTCOME_REJECTED;
+  } else if (step->unsolved) step->outcome = OUTCOME_UNSOLVED;
+  else if (!accept) step->outcome = OUTCOME_REJECTED;
   else if (report.split.domain > 0) step->outcome = OUTCOME_DOMAIN;
   else if (sizes->nonfinite > 0) step->outcome = OUTCOME_NONFINITE;
   else if (report.split.unfit > 0) {
     PetscCall(SplitRefit(lmm->split, ts->ptime, lmm->history.uprev));
     lmm->chooser.chosen = PETSC_FALSE;
     step->outcome       = OUTCOME_RESTART;
-  } else if (PaceIsBlowingUp(&lmm->pace, sizes->size, sizes->correction, lmm->maxgrowth)) step->outcome = OUTCOME_BLOWUP;
-  else {
-    if (plan.askbounds) PetscCall(RetuneTakeBounds(&lmm->chooser, ts->ptime, &report.split));
+  } else {
+    PetscCall(OversightRelate(ts, &plan, &report.fields, step));
+    step->outcome = WatchIsBlowingUp(&lmm->pace, &step->sizes, lmm->maxgrowth) ? OUTCOME_BLOWUP : OUTCOME_DONE;
+    if (plan.askbounds && step->outcome == OUTCOME_DONE) PetscCall(RetuneTakeBounds(&lmm->chooser, ts->ptime, &report.split));
     RetuneObserve(&lmm->chooser, &lmm->history, sizes->size, &report.choice);
-    step->sizes = (WatchSizes){
-      .size = sizes->size, .correction = sizes->correction, .lead = sizes->top / plan.l[plan.order], .defect = plan.k * plan.parameters.sigma * sizes->defect};
-    if (sizes->defect > 0 && !SplitGetTraits(lmm->split).unitmass) step->sizes.defect = PETSC_MAX_REAL;
-    step->lag     = report.split.lag;
-    step->outcome = OUTCOME_DONE;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,27 +100,34 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
   PetscCall(Substep(ts, step));
   pace->substeps++, pace->atorder++;
   if (step->outcome == OUTCOME_DONE && lmm->controlled && pace->substeps > 1) PetscCall(AdaptAssess(ts, step));
-  if (step->outcome == OUTCOME_DONE) PetscCall(OversightAssess(ts, step));
+  if (step->outcome == OUTCOME_DONE || step->outcome == OUTCOME_UNSOLVED) PetscCall(OversightAssess(ts, step));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Whether the substep is to be done again shorter; if so, it has been taken back. One that is all of the step is left to TSAdapt,
    except after an event, when TSAdapt accepts any step. */
-static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice)
+static PetscBool Retreat(TS ts, Step *step, PetscReal left, const Pace *before, const Choice *choice, const Units *units)
 {
   TS_IMEXLMM     *lmm   = (TS_IMEXLMM *)ts->data;
   const PetscBool gross = (PetscBool)(step->outcome == OUTCOME_GROSS), first = (PetscBool)(step->cold && lmm->pace.substeps == 2);
   PetscReal       k = step->shorter;
 
+  if (gross && first && !step->jumped && SplitGetEquation(lmm->split)->unknowns) {
+    step->jumped  = PETSC_TRUE;
+    step->outcome = OUTCOME_RESTART;
+    return PETSC_FALSE;
+  }
   if (step->outcome == OUTCOME_INACCURATE) {
     k = ControlShorter(&step->rejections, lmm->errororder);
-    if (step->k == left && (first || !lmm->history.taken) && !IMEXLMM_AFTER_EVENT(ts)) step->outcome = OUTCOME_DONE;
+    if (step->k == left && (first || !lmm->history.taken) && !IMEXLMM_AFTER_EVENT(ts) && k > ts->adapt->dt_min) step->outcome = OUTCOME_DONE;
     else if (first) step->limit = k;
+    else k = PetscMax(k, ts->adapt->dt_min);
     if (step->outcome == OUTCOME_DONE || first || !FailureMayRetry(ts, step, k)) return PETSC_FALSE;
   } else if (!gross) return PETSC_FALSE;
   HistoryRetreat(&lmm->history);
-  lmm->pace        = *before;
-  lmm->chooser.now = *choice;
+  lmm->pace                           = *before;
+  lmm->chooser.now                    = *choice;
+  SplitGetEquation(lmm->split)->units = *units;
   if (gross) WatchShorten(&lmm->pace, k);
   else PaceFollow(&lmm->pace, k, PETSC_FALSE);
   lmm->chooser.now.alarm = gross; /* the parameters may be to blame */
@@ -132,7 +145,9 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
   PetscFunctionBegin;
   lmm->pacebefore   = *pace;
   lmm->choicebefore = lmm->chooser.now;
-  SplitBeginAttempt(lmm->split);
+  lmm->unitsbefore  = SplitGetEquation(lmm->split)->units;
+  if (!step->marked) SplitMark(lmm->split);
+  step->marked = PETSC_TRUE;
   PetscCall(HistoryBeginStep(history, (PetscBool)!step->cold));
   if (lmm->controlled) PaceFollow(pace, left, (PetscBool)(AdaptIsLanding(ts) && !step->rejections.count));
   else PaceRequest(pace, left);
@@ -142,24 +157,19 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
     if (step->outcome == OUTCOME_DONE) {
       const Pace   before = *pace;
       const Choice choice = lmm->chooser.now;
+      const Units  units  = SplitGetEquation(lmm->split)->units;
 
       PetscCall(Proceed(ts, step, left));
-      if (Retreat(ts, step, left, &before, &choice)) continue;
+      if (Retreat(ts, step, left, &before, &choice, &units)) continue;
     }
-    if (step->outcome != OUTCOME_DONE) {
-      AttemptTakeBack(lmm);
-      break;
-    }
-    HistoryConfirm(history);
+    if (step->outcome == OUTCOME_DONE) HistoryConfirm(history);
     left -= step->k;
-    if (left > 0) PetscCall(EventsCheck(ts, step, left));
-    if (step->outcome == OUTCOME_HIDING) {
-      AttemptTakeBack(lmm);
-      break;
-    }
+    if (step->outcome == OUTCOME_DONE && left > 0) PetscCall(EventsCheck(ts, step, left));
+    if (step->outcome != OUTCOME_DONE) break;
     if (left > 0 && lmm->controlled && pace->substeps > 1) step->rejections.count = 0;
     if (ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE && left > 0 && step->time >= ts->max_time)
       PetscCall(HistoryMarkPassed(history, ts->max_time, step->time));
   }
+  if (step->outcome != OUTCOME_DONE) AttemptTakeBack(ts, PETSC_FALSE);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

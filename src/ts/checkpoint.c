@@ -1,5 +1,5 @@
-/* What a checkpoint holds of the integrator. */
-#include "checkpointfile.h"
+/* What a checkpoint holds of the integrator, and when a run loads and saves one. */
+#include "tsimexlmmimpl.h"
 
 PetscLogEvent TSIMEXLMM_Checkpoint;
 
@@ -20,80 +20,124 @@ typedef struct {
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
 
-/* The fields that version 2 has added */
+#define EXCHANGE_ALL(list, type) \
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(list); i++) (list)[i] ? EXCHANGE(*(list)[i], type) : (void)field++
+
+/* The fields that versions 2 and 3 have added. Those of the former corrector have no meaning now, and are written as 0. */
 static void ExchangeLater(State *s, double *field, PetscBool saving)
 {
-  LagMemory *const lag     = &s->split.lag;
-  Watch *const     watch   = &s->pace.watch;
-  PetscInt *const  ints[]  = {&s->split.treatment, &s->split.source, &lag->age,        &lag->count,   &lag->cheapest,   &lag->waste,    &lag->wait,
-                              &lag->rest,          &lag->right,      &lag->iterations, &watch->order, &watch->rises,    &watch->alarms, &watch->ceiling,
-                              &watch->lowered,     &watch->since,    &watch->stuck,    &watch->calm,  &watch->unprobed, &watch->probes, &s->choice.withdrawn};
-  PetscBool *const flags[] = {&s->orderfree,     &s->orderfloats, &lag->stale,         &lag->exact,      &lag->abrupt,    &lag->hidden,
-                              &s->split.fragile, &lag->drifting,  &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
-  PetscReal *const reals[] = {
-    &s->unclipped,  &s->afterevent,    &lag->time,        &lag->shift,   &lag->latest,      &lag->lasting,      &lag->spread,
-    &lag->drift,    &lag->residual[0], &lag->residual[1], &watch->peak,  &watch->step,      &watch->correction, &watch->lead,
-    &watch->lowest, &watch->highest,   &watch->cap,       &watch->doubt, &s->choice.excess, &s->pace.roughness, &s->choice.established};
+  JacobianMemory *const  jac     = &s->split.jacobian;
+  CorrectorMemory *const loop    = &s->split.corrector;
+  Watch *const           watch   = &s->pace.watch;
+  PetscInt *const        ints[]  = {&s->split.treatment,
+                                    &jac->source,
+                                    NULL,
+                                    &jac->count,
+                                    &jac->cheapest,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    &watch->order,
+                                    &watch->rises,
+                                    &watch->alarms,
+                                    &watch->ceiling,
+                                    &watch->lowered,
+                                    &watch->since,
+                                    &watch->stuck,
+                                    &watch->calm,
+                                    &watch->unprobed,
+                                    &watch->probes,
+                                    &s->choice.withdrawn};
+  PetscBool *const       flags[] = {&s->orderfree,       &s->orderfloats,  &jac->stale,     NULL, NULL, NULL, &loop->fragile, NULL,
+                                    &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
+  PetscReal *const       reals[] = {&s->unclipped,
+                                    &s->afterevent,
+                                    &jac->time,
+                                    &jac->shift,
+                                    &jac->latest,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    NULL,
+                                    &watch->step,
+                                    &watch->correction,
+                                    &watch->lead,
+                                    &watch->lowest,
+                                    &watch->highest,
+                                    &watch->cap,
+                                    &watch->doubt,
+                                    &s->choice.excess,
+                                    &s->pace.roughness,
+                                    &s->choice.established};
+  PetscReal *const       third[] = {&loop->usual, &jac->factored, &jac->waste,  &jac->drag,     &jac->price,   &jac->refresh,
+                                    &loop->rate,  &loop->risk,    &loop->noise, &watch->growth, &watch->speed, &s->split.units.growth};
 
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
+  EXCHANGE_ALL(ints, PetscInt);
+  EXCHANGE_ALL(flags, PetscBool);
+  EXCHANGE_ALL(reals, PetscReal);
   EXCHANGE(s->choice.capped, PetscBool);
   EXCHANGE(s->typedstep, PetscReal);
-  EXCHANGE(lag->stiffness, PetscReal);
+  EXCHANGE_ALL(third, PetscReal);
+  for (size_t i = 0; i < MOST_FIELDS; i++) EXCHANGE(s->split.units.peak[i], PetscReal), EXCHANGE(s->split.units.noise[i], PetscReal);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */
 static void Exchange(State *s, double *field, PetscBool saving)
 {
-  PetscInt *const ints[] = {
-    &s->order,        &s->steps,       &s->choice.parameters.sweeps, &s->pace.order,   &s->pace.substeps, &s->pace.change, &s->history.p.order,
-    &s->pace.atorder, &s->pace.nshort, &s->pace.unresolved,          &s->split.changes};
-  PetscBool *const flags[] = {&s->restart, &s->finished, &s->chosen, &s->history.valid, &s->history.pending, &s->history.stepped, &s->split.constant};
-  PetscReal *const reals[] = {&s->time,
-                              &s->step,
-                              &s->delta,
-                              &s->sigma,
-                              &s->history.p.h,
-                              &s->history.p.sigma,
-                              &s->history.ahead,
-                              &s->history.time,
-                              &s->history.timeprev,
-                              &s->choice.parameters.delta,
-                              &s->choice.parameters.sigma,
-                              &s->choice.parameters.spread,
-                              &s->choice.parameters.relax,
-                              &s->choice.p,
-                              &s->choice.covered,
-                              &s->choice.dmin,
-                              &s->choice.dmax,
-                              &s->choice.dominance,
-                              &s->choice.newmin,
-                              &s->choice.newmax,
-                              &s->pace.last,
-                              &s->pace.target,
-                              &s->pace.resolution,
-                              &s->pace.proposal,
-                              &s->pace.longestshort,
-                              &s->pace.size,
-                              &s->pace.base,
-                              &s->split.held,
-                              &s->split.jacobianshift};
+  History *const   history  = &s->history;
+  Choice *const    choice   = &s->choice;
+  Pace *const      pace     = &s->pace;
+  PetscInt *const  ints[]   = {&s->order,      &s->steps,     &choice->parameters.sweeps, &pace->order,     &pace->substeps, &pace->change, &history->p.order,
+                               &pace->atorder, &pace->nshort, &pace->watch.unresolved,    &s->split.changes};
+  PetscBool *const flags[]  = {&s->restart, &s->finished, &s->chosen, &history->valid, &history->pending, &history->stepped, NULL};
+  PetscReal *const times[]  = {&s->time, &s->step, &s->delta, &s->sigma, &history->p.h, &history->p.sigma, &history->ahead, &history->time, &history->timeprev};
+  PetscReal *const scheme[] = {&choice->parameters.delta,
+                               &choice->parameters.sigma,
+                               &choice->parameters.spread,
+                               &choice->parameters.relax,
+                               &choice->p,
+                               &choice->covered,
+                               &choice->dmin,
+                               &choice->dmax,
+                               &choice->dominance,
+                               &choice->newmin,
+                               &choice->newmax};
+  PetscReal *const steps[] = {&pace->last, &pace->target, &pace->resolution, &pace->proposal, &pace->longestshort, NULL, NULL, &s->split.held, &s->split.shift};
 
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(ints); i++) EXCHANGE(*ints[i], PetscInt);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(flags); i++) EXCHANGE(*flags[i], PetscBool);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(reals); i++) EXCHANGE(*reals[i], PetscReal);
-  for (size_t i = 0; i < IMEXLMM_MAX_ORDER; i++) EXCHANGE(s->pace.nominal[i], PetscReal);
-  for (size_t i = 0; i <= IMEXLMM_MAX_ORDER; i++) EXCHANGE(s->history.l[i], PetscReal);
-  for (size_t i = 0; i <= IMEXLMM_MAX_ORDER; i++) EXCHANGE(s->history.m[i], PetscReal);
-  EXCHANGE(s->choice.guarantee, TSIMEXLMMGuarantee);
-  EXCHANGE(s->split.form, PetscInt);
-  EXCHANGE(s->pace.defect, PetscReal);
+  EXCHANGE_ALL(ints, PetscInt);
+  EXCHANGE_ALL(flags, PetscBool);
+  EXCHANGE_ALL(times, PetscReal);
+  EXCHANGE_ALL(scheme, PetscReal);
+  EXCHANGE_ALL(steps, PetscReal);
+  for (size_t i = 0; i < IMEXLMM_MAX_ORDER; i++) EXCHANGE(pace->nominal[i], PetscReal);
+  for (size_t i = 0; i <= IMEXLMM_MAX_ORDER; i++) EXCHANGE(history->l[i], PetscReal);
+  for (size_t i = 0; i <= IMEXLMM_MAX_ORDER; i++) EXCHANGE(history->m[i], PetscReal);
+  EXCHANGE(choice->guarantee, TSIMEXLMMGuarantee);
+  EXCHANGE(s->split.part, PetscInt);
+  EXCHANGE(pace->defect, PetscReal);
   ExchangeLater(s, field, saving);
 }
 
+/* Of the point where the Jacobian was formed */
+static PetscInt PointVectors(const SplitMemory *split, PetscInt version)
+{
+  return split->jacobian.shift <= 0 ? 0 : version == 1 || version == 2 ? 2 : 3;
+}
+
+/* Up to version 2 the watch had other units, and a Jacobian less to be formed from. Both are taken anew. */
+static void Migrate(State *s)
+{
+  s->split.jacobian.shift = 0;
+  s->pace.watch.order = s->pace.watch.unresolved = 0;
+  if (s->split.treatment != SPLIT_AS_GIVEN) s->choice.parameters.delta = 1;
+}
+
 /* Where the vectors after the first, which is the application's solution, belong. Returns their number, without the last, which is optional. */
-static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, Vec *slot[])
+static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, PetscInt version, Vec *slot[])
 {
   History *history = &lmm->history;
   PetscInt n       = 0;
@@ -103,7 +147,7 @@ static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, Vec *
   slot[n++] = &history->d;
   for (PetscInt j = 0; j <= order; j++) slot[n++] = &history->p.Z[j];
   for (PetscInt j = 0; j < order; j++) slot[n++] = &history->p.Q[j];
-  if (split->lag.shift > 0) slot[n++] = &split->state, slot[n++] = &split->V0;
+  for (PetscInt i = 0; i < PointVectors(split, version); i++) slot[n++] = &split->jacobian.point[i];
   slot[n] = &lmm->chooser.guess;
   return n;
 }
@@ -138,7 +182,7 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
   PetscCall(PetscLogEventBegin(TSIMEXLMM_Checkpoint, ts, 0, 0, 0));
   PetscCall(DataFitVectors(ts));
   PetscCall(SplitIsCurrent(lmm->split, &current));
-  restart = ts->steprestart;
+  restart = EventsAskRestart(ts);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &restart, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)ts)));
   state = (State){lmm->chooser.request.order,
                   ts->steps,
@@ -163,7 +207,7 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
   checkpoint.data      = lmm->checkpoints.data;
   checkpoint.vector[0] = ts->vec_sol;
-  n                    = Slots(lmm, &state.split, lmm->chooser.request.order, slot) + (lmm->chooser.guess ? 1 : 0);
+  n                    = Slots(lmm, &state.split, lmm->chooser.request.order, 0, slot) + (lmm->chooser.guess ? 1 : 0);
   for (PetscInt i = 0; i < n; i++) checkpoint.vector[checkpoint.nvectors++] = *slot[i];
   PetscCall(CheckpointWrite(filename, &checkpoint));
   lmm->checkpoints.savedstep = ts->steps;
@@ -172,16 +216,16 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
 }
 
 /* What was given for this run is never changed, so it has to be what was saved */
-static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, PetscInt nvectors, char why[], size_t length)
+static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, const Checkpoint *file, char why[], size_t length)
 {
   const IMEXLMMParameters *saved = &s->choice.parameters;
-  const PetscInt           extra = nvectors - (2 * s->order + (s->split.lag.shift > 0 ? 7 : 5));
+  const PetscInt           extra = file->nvectors - (2 * s->order + 5 + PointVectors(&s->split, file->version));
   const PetscBool          pace =
     (PetscBool)(!s->history.valid || (s->pace.order >= 1 && s->pace.order <= s->order && saved->sweeps >= 1 && saved->sweeps <= IMEXLMM_MAX_SWEEPS));
 
   PetscFunctionBegin;
   if (s->order < 1 || s->order > IMEXLMM_MAX_ORDER || extra < 0 || extra > 1 || !pace || (unsigned)s->choice.guarantee > TSIMEXLMM_GUARANTEE_JACOBIAN ||
-      !SplitMemoryIsSound(&s->split))
+      (size_t)s->split.part > PART_ALL || (size_t)s->split.treatment > SPLIT_FROZEN || (size_t)s->split.jacobian.source > SOURCE_KRYLOV)
     PetscCall(PetscSNPrintf(why, length, "it is corrupt, as its fields contradict each other. Use another copy"));
   else if (lmm->ordergiven && lmm->chooser.request.order != s->order)
     PetscCall(PetscSNPrintf(why, length,
@@ -238,7 +282,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscCheck(ts->vec_sol, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "There is no vector to load into: call TSSetSolution() first");
   PetscCall(CheckpointRead(filename, ts->vec_sol, lmm->checkpoints.data, lmm->checkpoints.label, &checkpoint));
   Exchange(&state, checkpoint.field, PETSC_FALSE);
-  PetscCall(Compare(lmm, &state, checkpoint.nvectors, why, sizeof(why)));
+  PetscCall(Compare(lmm, &state, &checkpoint, why, sizeof(why)));
   if (why[0]) PetscCall(CheckpointFree(&checkpoint));
   PetscCheck(!why[0], PetscObjectComm((PetscObject)ts), PETSC_ERR_FILE_UNEXPECTED, "Cannot resume from '%s': %s", filename, why);
 
@@ -248,10 +292,11 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscCall(VecDestroy(&checkpoint.vector[0]));
   if (checkpoint.data) PetscCall(VecCopy(checkpoint.data, lmm->checkpoints.data));
   PetscCall(VecDestroy(&checkpoint.data));
-  lmm->history           = state.history;
-  lmm->checkpoints.split = state.split;
-  Slots(lmm, &lmm->checkpoints.split, state.order, slot);
+  lmm->history = state.history;
+  Slots(lmm, &state.split, state.order, checkpoint.version, slot);
   for (PetscInt i = 1; i < checkpoint.nvectors; i++) *slot[i - 1] = checkpoint.vector[i];
+  if (checkpoint.version < 3) Migrate(&state);
+  lmm->checkpoints.split     = state.split;
   lmm->chooser.request.order = state.order;
   lmm->orderfree             = (PetscBool)(state.orderfree && !lmm->ordergiven);
   lmm->chooser.orderfree     = state.orderfloats;
@@ -284,5 +329,78 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   }
   PetscCall(CheckpointSkipOutputs(ts));
   PetscCall(IMEXLMMSetRollBackVector(ts, ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What needs the application's callbacks, which may have been set after the load */
+PetscErrorCode CheckpointTakeUp(TS ts)
+{
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  lmm->checkpoints.loaded = PETSC_FALSE;
+  if (lmm->history.valid) PetscCall(SplitResume(lmm->split, &lmm->checkpoints.split, ts->ptime, ts->vec_sol, lmm->history.p.h, &lmm->history.valid));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&lmm->checkpoints.split.jacobian.point[i]));
+  lmm->owed = lmm->history.valid ? SOLUTION_OURS : SOLUTION_NEW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* -ts_imexlmm_resume loads in TSSetUp(), so that TSSolve() begins at the saved time. An application that calls that
+   itself may set its initial state afterwards: then the first step loads again. */
+PetscErrorCode CheckpointResume(TS ts, PetscBool stepping)
+{
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  if (lmm->checkpoints.resume && !lmm->checkpoints.resumed) {
+    uint64_t fingerprint;
+
+    PetscCall(VectorFingerprint(ts->vec_sol, &fingerprint));
+    if (!lmm->checkpoints.loaded || ts->steps != lmm->checkpoints.savedstep || ts->ptime != lmm->history.time || fingerprint != lmm->checkpoints.fingerprint) {
+      PetscCall(TSIMEXLMMLoadCheckpoint(ts, lmm->checkpoints.resume));
+      PetscCall(VectorFingerprint(ts->vec_sol, &lmm->checkpoints.fingerprint));
+      PetscCheck(!stepping || (ts->ptime < ts->max_time && ts->steps < ts->max_steps), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
+                 "The checkpoint is at step %" PetscInt_FMT " and t = %g, where this run ends: raise -ts_max_time or -ts_max_steps", ts->steps,
+                 (double)ts->ptime);
+      if (stepping && ts->exact_final_time == TS_EXACTFINALTIME_MATCHSTEP) ts->time_step = PetscMin(ts->time_step, AdaptNextStop(ts, ts->ptime) - ts->ptime);
+    }
+    lmm->checkpoints.resumed = stepping;
+  }
+  if (!stepping && lmm->checkpoints.loaded) PetscCall(CheckpointSkipOutputs(ts)); /* their vectors exist only now */
+  if (!stepping || !lmm->checkpoints.loaded) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TSEventInitialize(ts->event, ts, ts->ptime, ts->vec_sol)); /* TSSolve() does this at step 0 only */
+  if (ts->event && lmm->checkpoints.afterevent > 0) IMEXLMMEventOweStep(ts->event, lmm->checkpoints.afterevent);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Only a monitor sees the last state after events and post-step functions have had their say */
+static PetscErrorCode SaveAtEnd(TS ts, PetscInt step, PETSC_UNUSED PetscReal time, PETSC_UNUSED Vec U, PETSC_UNUSED void *ctx)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (lmm && lmm->checkpoints.file && ts->reason > 0 && step >= 0) PetscCall(TSIMEXLMMSaveCheckpoint(ts, lmm->checkpoints.file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At the beginning of a step. The search for an event has a state of its own, so a save waits until it is over. */
+PetscErrorCode CheckpointIfDue(TS ts)
+{
+  TS_IMEXLMM *lmm       = (TS_IMEXLMM *)ts->data;
+  PetscBool   installed = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (!lmm->checkpoints.file) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < ts->numbermonitors; i++)
+    if (ts->monitor[i] == SaveAtEnd) installed = PETSC_TRUE;
+  if (!installed) {
+    PetscCall(CheckpointCheckWritable(PetscObjectComm((PetscObject)ts), lmm->checkpoints.file));
+    PetscCall(TSMonitorSet(ts, SaveAtEnd, NULL, NULL));
+  }
+  if (ts->steps < lmm->checkpoints.savedstep && !ts->steprollback) lmm->checkpoints.savedstep = 0;
+  if (lmm->checkpoints.interval && ts->steps / lmm->checkpoints.interval > lmm->checkpoints.savedstep / lmm->checkpoints.interval && !ts->steprollback &&
+      !IMEXLMM_EVENT_IN_PROGRESS(ts))
+    PetscCall(TSIMEXLMMSaveCheckpoint(ts, lmm->checkpoints.file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -64,8 +64,7 @@ PetscErrorCode DataFreeVectors(TS ts)
   PetscCall(HistoryFree(&lmm->history));
   PetscCall(ScratchFree(&lmm->scratch));
   PetscCall(VecDestroy(&lmm->chooser.guess));
-  PetscCall(VecDestroy(&lmm->checkpoints.split.state));
-  PetscCall(VecDestroy(&lmm->checkpoints.split.V0));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&lmm->checkpoints.split.jacobian.point[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -46,3 +46,9 @@ PetscErrorCode EventsCheck(TS ts, Step *step, PetscReal left)
   step->rejections = (ControlRejections){0, 0, 0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* A function that has just answered an event may have changed the equation, even if it has left the solution alone */
+PetscBool EventsAskRestart(TS ts)
+{
+  return (PetscBool)(ts->steprestart || (ts->event && ts->event->postevent && IMEXLMM_AFTER_EVENT(ts)));
+}

@@ -59,12 +59,49 @@ static PetscErrorCode RefuseSmallDelta(TS ts, const char cause[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A failure of G is fatal, unless the application allows failures. Substeps that it did not ask for are retried shorter first. */
+/* After a failure, which may be an error in a callback */
+PetscErrorCode FailureNameSubstep(TS ts, const Step *step)
+{
+  PetscFunctionBegin;
+  if (step->k < ts->time_step / 2)
+    PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
+                           "TSIMEXLMM was in a substep of %g. If a callback counts on TSPreStep() or TSGetTimeStep() for each, do without substeps: "
+                           "-ts_imexlmm_order 1 -ts_imexlmm_delta 1 -ts_imexlmm_sigma 1.\n",
+                           (double)step->k));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For an attempt that has failed for another cause than its error. `Always` tells that shorter steps have failed too. */
+static PetscErrorCode Explain(TS ts, const Step *step, PetscBool always)
+{
+  const SNESConvergedReason reason = step->outcome == OUTCOME_UNSOLVED   ? step->unsolved
+                                     : step->outcome == OUTCOME_REJECTED ? ts->snes->reason
+                                                                         : SNES_CONVERGED_ITERATING;
+  const char               *cause = step->outcome == OUTCOME_DOMAIN ? "the solution left the domain of G" : "the solution or G is not finite", *advice = NULL;
+  char                      text[256];
+
+  PetscFunctionBegin;
+  if (reason == SNES_DIVERGED_FUNCTION_NANORINF || reason == SNES_DIVERGED_FUNCTION_DOMAIN) cause = "the residual of the implicit equation is not finite";
+  else if (reason == SNES_DIVERGED_JACOBIAN_DOMAIN)
+    cause = "the Jacobian is singular or not finite", advice = "Check it with -snes_test_jacobian, or leave it to -snes_mf_operator";
+  else if (reason == SNES_DIVERGED_LINEAR_SOLVE)
+    cause = "the linear solver has failed", advice = "See why with -ksp_converged_reason, and try another -pc_type";
+  else if (reason < 0) cause = "the implicit equation was not solved";
+  else if (step->outcome == OUTCOME_REJECTED) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(text, sizeof(text), "%s%s", cause, always ? ", however short the step" : ""));
+  PetscCall(End(ts, text, advice ? advice : Advice((TS_IMEXLMM *)ts->data)));
+  PetscCall(FailureNameSubstep(ts, step));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A failure of G or of the corrector counts as one of the nonlinear solver, which is fatal unless the application allows failures.
+   Substeps that it did not ask for are retried shorter first. */
 static PetscErrorCode Shorten(TS ts, Step *step)
 {
   const TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
   const Outcome     outcome = step->outcome;
-  PetscBool         nonfinite;
+  const PetscBool   broken  = (PetscBool)(outcome == OUTCOME_NONFINITE || outcome == OUTCOME_UNSOLVED);
+  PetscBool         accept;
 
   PetscFunctionBegin;
   if (outcome == OUTCOME_DONE) ts->time_step = step->next;
@@ -73,14 +110,18 @@ static PetscErrorCode Shorten(TS ts, Step *step)
   else if (outcome == OUTCOME_UNRESOLVED) PetscCall(Contradict(ts, "even substeps 256 times shorter do not resolve the solution"));
   else if (outcome == OUTCOME_TINY) PetscCall(RefuseSmallDelta(ts, "the split needs a delta so small that the result would be wrong"));
   else if (outcome == OUTCOME_ENDLESS) PetscCall(RefuseSmallDelta(ts, "with so small a delta it would take over 100000 substeps"));
-  else if (outcome == OUTCOME_NONFINITE && lmm->controlled) ts->time_step *= RETRY_FACTOR;
-  else if (outcome == OUTCOME_NONFINITE && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) step->limit = RETRY_FACTOR * step->k;
-  else if (outcome != OUTCOME_REJECTED) {
-    PetscCall(SplitCountFailure(lmm->split, step->time, (PetscBool)(outcome == OUTCOME_DOMAIN)));
-    if (ts->reason) PetscCall(FailureDiverge(ts, outcome == OUTCOME_DOMAIN ? "the solution left the domain of G" : "the solution or G is not finite"));
-  } else if (ts->reason) {
-    PetscCall(SplitSolveWasNotFinite(lmm->split, &nonfinite));
-    if (nonfinite) PetscCall(FailureDiverge(ts, "the residual of the implicit equation is not finite"));
+  else if (outcome == OUTCOME_LEAST)
+    PetscCall(End(ts, "the least step does not meet the tolerance", "Lower -ts_adapt_dt_min, or accept such steps with -ts_adapt_always_accept"));
+  else if (broken && lmm->controlled) ts->time_step *= RETRY_FACTOR;
+  else if (broken && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) step->limit = RETRY_FACTOR * step->k;
+  else {
+    if (outcome != OUTCOME_REJECTED) {
+      ts->snes->reason = outcome == OUTCOME_UNSOLVED ? step->unsolved
+                         : outcome == OUTCOME_DOMAIN ? SNES_DIVERGED_FUNCTION_DOMAIN
+                                                     : SNES_DIVERGED_FUNCTION_NANORINF;
+      PetscCall(TSAdaptCheckStage(ts->adapt, ts, step->time, ts->vec_sol, &accept));
+    }
+    if (ts->reason) PetscCall(Explain(ts, step, PETSC_FALSE));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,7 +142,7 @@ PetscErrorCode FailureRecover(TS ts, Step *step)
   PetscCall(Shorten(ts, step));
   if (ts->reason || FailureMayRetry(ts, step, PetscMin(ts->time_step, step->limit))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(ts, "Step=%" PetscInt_FMT ", stopping after %" PetscInt_FMT " rejections\n", ts->steps, step->rejections.count));
-  if (step->outcome == OUTCOME_NONFINITE) PetscCall(FailureDiverge(ts, "the solution or G is not finite, however short the step"));
+  if (step->outcome == OUTCOME_NONFINITE || step->outcome == OUTCOME_UNSOLVED) PetscCall(Explain(ts, step, PETSC_TRUE));
   else if (((TS_IMEXLMM *)ts->data)->controlled && step->outcome != OUTCOME_REJECTED) PetscCall(FailureDiverge(ts, "no step meets the tolerance"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,12 +15,12 @@ static PetscErrorCode TSSetUp_IMEXLMM(TS ts)
 
 static PetscErrorCode SNESTSFormFunction_IMEXLMM(SNES snes, Vec U, Vec F, TS ts)
 {
-  return SplitFormFunction(((TS_IMEXLMM *)ts->data)->split, snes, U, F);
+  return GridsFormFunction(SplitGetEquation(((TS_IMEXLMM *)ts->data)->split), snes, U, F);
 }
 
 static PetscErrorCode SNESTSFormJacobian_IMEXLMM(SNES snes, Vec U, Mat A, Mat P, TS ts)
 {
-  return SplitFormJacobian(((TS_IMEXLMM *)ts->data)->split, snes, U, A, P);
+  return NewtonFormJacobian(SplitGetCorrector(((TS_IMEXLMM *)ts->data)->split), snes, U, A, P);
 }
 
 static PetscErrorCode TSSensitivitySetUp_IMEXLMM(TS ts)

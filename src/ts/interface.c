@@ -26,7 +26,8 @@ PetscErrorCode TSIMEXLMMSetBoundsFunction(TS ts, TSIMEXLMMBoundsFn *bounds, void
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  SplitSetBounds(lmm->split, bounds, ctx);
+  SplitEditEquation(lmm->split)->bounds    = bounds;
+  SplitEditEquation(lmm->split)->boundsctx = ctx;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -54,7 +55,8 @@ PetscErrorCode TSIMEXLMMSetImplicitSolve(TS ts, TSIMEXLMMSolveFn *solve, void *c
   PetscFunctionBegin;
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
-  SplitSetSolve(lmm->split, solve, ctx);
+  SplitEditEquation(lmm->split)->solve    = solve;
+  SplitEditEquation(lmm->split)->solvectx = ctx;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,7 +84,9 @@ PetscErrorCode TSIMEXLMMSetImplicitOperator(TS ts, Mat A0)
   PetscCall(TSIMEXLMMGetData(ts, &lmm));
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (A0) PetscValidHeaderSpecific(A0, MAT_CLASSID, 2);
-  PetscCall(SplitSetOperator(lmm->split, A0));
+  PetscCall(PetscObjectReference((PetscObject)A0));
+  PetscCall(MatDestroy(&SplitEditEquation(lmm->split)->A0));
+  SplitEditEquation(lmm->split)->A0 = A0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,6 +3,59 @@
 
 #define MOST_SUBSTEPS 1e5 /* in one step */
 
+/* Error control needs no help where nothing is explicit */
+static PetscBool IsNeeded(const TS_IMEXLMM *lmm)
+{
+  return (PetscBool)(!lmm->controlled || SplitGetTraits(lmm->split).hasexplicit);
+}
+
+/* On this rank. The passes of the substep have seen all that one plain field needs. Algebraic unknowns may jump, and are left out. */
+PetscErrorCode OversightMeasure(TS ts, const HistorySizes *seen, FieldSizes *sizes)
+{
+  TS_IMEXLMM    *lmm     = (TS_IMEXLMM *)ts->data;
+  const History *history = &lmm->history;
+  Equation      *eq      = SplitGetEquation(lmm->split);
+  Vec            X;
+
+  PetscFunctionBegin;
+  *sizes = (FieldSizes){{seen->size}, {seen->correction}, {seen->top}, {seen->defect}};
+  if (!IsNeeded(lmm) || (eq->fields == 1 && !ts->vatol && !eq->mass)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(UnitsLargest(eq, history->u, NULL, sizes->size));
+  PetscCall(VecWAXPY(X, -1, history->p.Z[0], history->u));
+  PetscCall(UnitsLargest(eq, X, eq->unknowns, sizes->correction));
+  PetscCall(UnitsLargest(eq, HistoryFastest(history), eq->unknowns, sizes->top));
+  PetscCall(EquationOverMass(eq, history->d, X));
+  PetscCall(UnitsLargest(eq, X, NULL, sizes->defect));
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After the reduction: the worst of the fields, each over its own size. In a start, one that rises from 0 counts with the size that it is heading for. */
+PetscErrorCode OversightRelate(TS ts, const SplitPlan *plan, const FieldSizes *fields, Step *step)
+{
+  TS_IMEXLMM *lmm    = (TS_IMEXLMM *)ts->data;
+  Equation   *eq     = SplitGetEquation(lmm->split);
+  const Units before = eq->units;
+  WatchSizes *sizes  = &step->sizes;
+
+  PetscFunctionBegin;
+  *sizes = (WatchSizes){.growth = 1, .step = PetscMax(ts->time_step, lmm->pace.target), .reach = step->cold ? (step->time - ts->ptime) / ts->time_step : 1};
+  if (!IsNeeded(lmm)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(UnitsFollow(eq, step->time, lmm->history.u, ts->time_step, fields->size));
+  for (PetscInt f = 0; f < eq->fields; f++) {
+    const PetscReal scale = PetscMax(eq->units.peak[f], fields->size[f] / sizes->reach);
+
+    if (scale == 0) continue;
+    sizes->size       = PetscMax(sizes->size, fields->size[f] / scale);
+    sizes->correction = PetscMax(sizes->correction, (fields->correction[f] - eq->units.noise[f]) / scale);
+    sizes->lead       = PetscMax(sizes->lead, fields->top[f] / plan->l[plan->demand.order] / scale);
+    sizes->defect     = PetscMax(sizes->defect, plan->k * plan->parameters.sigma * fields->defect[f] / scale);
+    if (before.peak[f] > 0) sizes->growth = PetscMax(sizes->growth, fields->size[f] / before.peak[f]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Brings the parameters up to date, and sets the outcome to DONE if the substep can go ahead */
 PetscErrorCode OversightPrepare(TS ts, Step *step)
 {
@@ -50,7 +103,7 @@ PetscErrorCode OversightPrepare(TS ts, Step *step)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a substep that is DONE. It uses only what the substep's reduction has brought. */
+/* For a substep that is DONE or UNSOLVED. It uses only what the substep's reduction has brought. */
 PetscErrorCode OversightAssess(TS ts, Step *step)
 {
   TS_IMEXLMM     *lmm      = (TS_IMEXLMM *)ts->data;
@@ -59,9 +112,12 @@ PetscErrorCode OversightAssess(TS ts, Step *step)
   const PetscBool followed = (PetscBool)(chooser->request.retune > 0 && chooser->request.retune <= 10);
 
   PetscFunctionBegin;
-  if (!ChoiceIsWatched(chooser)) PetscFunctionReturn(PETSC_SUCCESS);
-  step->sizes.step  = PetscMax(ts->time_step, pace->target);
-  step->sizes.reach = step->cold ? (step->time - ts->ptime) / ts->time_step : 1;
+  if (!ChoiceIsWatched(chooser) || !IsNeeded(lmm)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (step->outcome == OUTCOME_UNSOLVED) {
+    step->shorter = lmm->controlled || !pace->scheme.watched || pace->substeps < 2 ? 0 : WatchCut(pace, PetscMax(ts->time_step, pace->target), 0);
+    if (step->shorter > 0) step->outcome = OUTCOME_GROSS;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (!lmm->controlled && pace->scheme.watched && pace->substeps > 1) {
     step->shorter = WatchResolve(pace, &step->sizes);
     if (step->shorter > 0) step->outcome = OUTCOME_GROSS;

@@ -7,11 +7,10 @@ static PetscErrorCode StartCold(TS ts, const Step *step)
   PetscReal   rate = 0, size = 0, k = ts->time_step;
 
   PetscFunctionBegin;
-  PetscCall(SplitStartCold(lmm->split, lmm->chooser.now.parameters.sigma / PaceDelta(&lmm->pace, 1), &lmm->history, &rate));
+  PetscCall(SplitStartCold(lmm->split, lmm->chooser.now.parameters.sigma / PaceDelta(&lmm->pace, 1), &lmm->history, &size, &rate));
   if (lmm->controlled) {
-    PetscCall(NormOfSolution(ts, lmm->history.uprev, &size));
-    k = PetscMin(k, PetscMax(ControlFirstStep(PetscMin(k, step->limit), size, rate), ts->adapt->dt_min));
-    if (!step->binding) ts->time_step = k;
+    k = PetscMin(k, PetscMax(ControlFirstStep(PetscMin(k, step->limit), size, rate), ts->adapt->always_accept ? ts->adapt->dt_min : 0));
+    if (!step->binding) ts->time_step = PetscMin(ts->time_step, PetscMax(k, ts->adapt->dt_min));
   }
   PaceStart(&lmm->pace, k, rate, lmm->controlled);
   lmm->history.p.h = k;
@@ -21,12 +20,12 @@ static PetscErrorCode StartCold(TS ts, const Step *step)
 static PetscErrorCode StartFromPast(TS ts)
 {
   TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
-  SplitPlan   plan = {.k = lmm->past.spacing, .order = lmm->chooser.request.order, .parameters = lmm->chooser.now.parameters};
+  SplitPlan   plan = {.k = lmm->past.spacing, .demand.order = lmm->chooser.request.order, .parameters = lmm->chooser.now.parameters};
 
   PetscFunctionBegin;
-  PetscCheck(lmm->past.n >= plan.order - 1, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ,
-             "Order %" PetscInt_FMT " needs %" PetscInt_FMT " past values, but TSIMEXLMMSetPastValues() was given %" PetscInt_FMT, plan.order, plan.order - 1,
-             lmm->past.n);
+  PetscCheck(lmm->past.n >= plan.demand.order - 1, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_SIZ,
+             "Order %" PetscInt_FMT " needs %" PetscInt_FMT " past values, but TSIMEXLMMSetPastValues() was given %" PetscInt_FMT, plan.demand.order,
+             plan.demand.order - 1, lmm->past.n);
   PaceStartFromPast(&lmm->pace, plan.k);
   PaceGains(&lmm->pace, plan.l, plan.m);
   PetscCall(SplitStartFromPast(lmm->split, &plan, lmm->past.value, &lmm->history));
@@ -72,7 +71,6 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   History        *history = &lmm->history;
   Chooser        *chooser = &lmm->chooser;
   const Moment    moment  = {ts->ptime, ts->time_step, history->uprev, lmm->controlled, PETSC_TRUE, NULL};
-  const SplitCold cold    = {history, ts->time_step};
   const PetscBool again   = (PetscBool)(step->cold && lmm->owed == SOLUTION_OURS); /* within this step, from a state whose constraints have been settled */
   SplitTreatment  treatment;
   PetscBool       changed = PETSC_FALSE;
@@ -82,15 +80,22 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   PetscCall(ChooseOrder(ts));
   PetscCall(HistoryClear(history, ts->ptime, again ? history->uprev : ts->vec_sol));
   if (lmm->owed != SOLUTION_OURS)
-    PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, (PetscBool)(lmm->owed == SOLUTION_NEW), step->cold ? &cold : NULL, &changed));
+    PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, ts->time_step, (PetscBool)(lmm->owed == SOLUTION_NEW), step->cold ? history : NULL, &changed));
   if (changed) ChoiceForget(chooser);
-  treatment = SplitGetTraits(lmm->split).treatment;
+  if (step->jumped && !step->projected && SplitGetEquation(lmm->split)->unknowns) {
+    ts->time_step = step->first, step->limit = PETSC_MAX_REAL;
+    PetscCall(SplitProject(lmm->split, history, ts->time_step));
+  }
+  step->projected = step->jumped;
+  treatment       = SplitGetTraits(lmm->split).treatment;
   PetscCall(Examine(ts, ok));
   if (!*ok) PetscFunctionReturn(PETSC_SUCCESS);
   if (!chooser->chosen || ChoiceUsesCallback(chooser)) PetscCall(ChoiceMake(chooser, &moment));
   if (SplitGetTraits(lmm->split).treatment != treatment) PetscCall(Examine(ts, ok));
   lmm->pace = (Pace){.scheme = ChoiceGetScheme(chooser)};
   PetscCall(step->cold ? StartCold(ts, step) : StartFromPast(ts));
+  if (step->first == 0) step->first = ts->time_step;
+  PetscCall(ScratchTrim(&lmm->scratch));
   history->valid = PETSC_TRUE;
   lmm->owed = step->solution = SOLUTION_OURS;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,11 +16,13 @@ static PetscErrorCode Prepare(TS ts, Step *step)
   PetscFunctionBegin;
   PetscCall(PetscCitationsRegister(citation, &cited));
   ScratchReclaim(&lmm->scratch);
-  PetscCall(SplitBeginStep(lmm->split));
+  SplitGetEquation(lmm->split)->entered = PETSC_FALSE; /* the application has had its turn, and may have caught an error of ours */
+  PetscCall(CorrectorRecover(SplitGetCorrector(lmm->split)));
   PetscCall(DataFitVectors(ts));
   PetscCall(DataProvideSpectrum(ts));
   PetscCall(CheckpointResume(ts, PETSC_TRUE));
   PetscCall(AdaptFindMode(ts, step));
+  if (lmm->checkpoints.loaded) PetscCall(CheckpointTakeUp(ts));
   PetscCheck(ts->time_step > 0 || !IMEXLMM_EVENT_IN_PROGRESS(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The search for an event asks for a step of %g at t = %g: give an indicator that passes through 0 with a finite slope", (double)ts->time_step,
              (double)ts->ptime);
@@ -65,7 +67,7 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
   if (lmm->owed != SOLUTION_OURS) history->valid = PETSC_FALSE;
   if (history->valid && history->stepped && lmm->interpolated) PetscCall(UndoInterpolation(ts));
   lmm->interpolated = PETSC_FALSE;
-  step->solution    = ts->steprestart ? SOLUTION_FLAGGED : SOLUTION_OURS; /* on this rank only, if a callback has raised the flag */
+  step->solution    = EventsAskRestart(ts) ? SOLUTION_FLAGGED : SOLUTION_OURS; /* on this rank only, if a callback has raised the flag */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -99,7 +101,7 @@ static PetscErrorCode Try(TS ts, Step *step, PetscBool *accept)
   PetscCall(AttemptStep(ts, step));
   if (step->outcome == OUTCOME_DONE) {
     PetscCall(AdaptJudge(ts, step, accept));
-    if (!*accept) AttemptTakeBack(lmm);
+    if (!*accept) AttemptTakeBack(ts, PETSC_FALSE);
   }
   if (step->outcome == OUTCOME_RESTART) lmm->history.valid = PETSC_FALSE;
   else if (!*accept && step->outcome != OUTCOME_HIDING) PetscCall(FailureRecover(ts, step));
@@ -141,7 +143,7 @@ PetscErrorCode TSRollBack_IMEXLMM(TS ts)
   PetscFunctionBegin;
   PetscCheck(history->stepped, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "There is no step to take back: call TSRollBack() once, after a step that succeeded");
-  AttemptTakeBack(lmm);
+  AttemptTakeBack(ts, PETSC_TRUE);
   /* TSStep() noted the time before a checkpoint that this step resumed from could change it */
   ts->ptime_prev = history->time = history->timeprev;
   PetscCall(VecCopy(history->uprev, ts->vec_sol));

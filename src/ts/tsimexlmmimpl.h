@@ -2,11 +2,10 @@
 #ifndef IMEXLMM_TSIMEXLMMIMPL_H
 #define IMEXLMM_TSIMEXLMMIMPL_H
 
-#include <petsc/private/tsimpl.h>
+#include "../checkpoint/checkpoint.h"
 #include "../choice/choice.h"
 
-#define DEFAULT_ORDER 3 /* where it does not choose itself */
-#define LABEL_LENGTH  128
+#define DEFAULT_ORDER 3    /* where it does not choose itself */
 #define SAME_TIME     1e-6 /* relative to the step, as PETSc has it for output times */
 
 /* What the history has to do with the solution, in rising order of what must be done again */
@@ -21,6 +20,8 @@ typedef enum {
   OUTCOME_RESTART, /* the history is not of this solution or equation */
   OUTCOME_INACCURATE,
   OUTCOME_REJECTED, /* by TSAdaptCheckStage(), which has shortened the step or set a reason */
+  OUTCOME_LEAST,    /* inaccurate at the least step that TSAdapt allows */
+  OUTCOME_UNSOLVED, /* by the corrector */
   OUTCOME_DOMAIN,
   OUTCOME_NONFINITE,
   OUTCOME_BLOWUP,
@@ -31,20 +32,29 @@ typedef enum {
   OUTCOME_ENDLESS     /* too many substeps */
 } Outcome;
 
+/* The maximum norms of a substep, field by field */
+typedef struct {
+  PetscReal size[MOST_FIELDS], correction[MOST_FIELDS], top[MOST_FIELDS], defect[MOST_FIELDS];
+} FieldSizes;
+
 /* One call of TSStep(), over all its attempts */
 typedef struct {
-  Solution          solution; /* as this rank knows it, until a substep has compared notes */
-  PetscBool         cold;     /* this attempt began with a start from the solution alone */
-  Outcome           outcome;
-  PetscBool         binding; /* its start may not shorten it, but has to cover it by substeps */
-  PetscBool         replay;  /* nothing may shorten it */
-  PetscBool         cut;     /* it has been shortened for an event */
-  PetscReal         time, k; /* of the last substep */
-  PetscReal         limit;   /* on the substeps of a further attempt, or under error control on its start */
-  ControlRejections rejections;
-  WatchSizes        sizes;        /* of the last substep */
-  PetscReal         lag, shorter; /* of that too, and what it should be cut to */
-  PetscReal         next;         /* the step after this one */
+  Solution            solution; /* as this rank knows it, until a substep has compared notes */
+  PetscBool           cold;     /* this attempt began with a start from the solution alone */
+  Outcome             outcome;
+  PetscBool           binding; /* its start may not shorten it, but has to cover it by substeps */
+  PetscBool           replay;  /* nothing may shorten it */
+  PetscBool           cut;     /* it has been shortened for an event */
+  PetscBool           marked;  /* the split, for taking it back */
+  PetscReal           time, k; /* of the last substep */
+  PetscReal           limit;   /* on the substeps of a further attempt, or under error control on its start */
+  ControlRejections   rejections;
+  WatchSizes          sizes;             /* of the last substep */
+  PetscReal           shorter;           /* what that should be cut to */
+  SNESConvergedReason unsolved;          /* and why the corrector has failed in it */
+  PetscReal           next;              /* the step after this one */
+  PetscBool           jumped, projected; /* the start looks like a jump onto constraints; that has been taken out of it */
+  PetscReal           first;             /* the step that it had at first */
 } Step;
 
 typedef struct {
@@ -73,6 +83,7 @@ typedef struct {
   Pace        pace, pacebefore; /* now, and at the beginning of the step */
   Chooser     chooser;
   Choice      choicebefore;
+  Units       unitsbefore;
   PastValues  past;
   Checkpoints checkpoints;
 
@@ -105,10 +116,9 @@ PETSC_INTERN PetscErrorCode TSLoad_IMEXLMM(TS, PetscViewer);
 
 /* events.c */
 PETSC_INTERN PetscErrorCode EventsCheck(TS, Step *, PetscReal);
+PETSC_INTERN PetscBool      EventsAskRestart(TS);
 
-/* norm.c, adapt.c */
-PETSC_INTERN PetscErrorCode NormOfSolution(TS, Vec, PetscReal *);
-PETSC_INTERN PetscErrorCode NormsOfStep(TS, ControlStep *, PetscReal *);
+/* adapt.c */
 PETSC_INTERN PetscErrorCode AdaptFindMode(TS, Step *);
 PETSC_INTERN PetscErrorCode AdaptAssess(TS, Step *);
 PETSC_INTERN PetscInt       AdaptNextOutput(TS, PetscReal);
@@ -118,20 +128,24 @@ PETSC_INTERN PetscErrorCode AdaptJudge(TS, Step *, PetscBool *);
 PETSC_INTERN PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS, NormType, PetscInt *, PetscReal *);
 
 /* oversight.c */
+PETSC_INTERN PetscErrorCode OversightMeasure(TS, const HistorySizes *, FieldSizes *);
+PETSC_INTERN PetscErrorCode OversightRelate(TS, const SplitPlan *, const FieldSizes *, Step *);
 PETSC_INTERN PetscErrorCode OversightPrepare(TS, Step *);
 PETSC_INTERN PetscErrorCode OversightAssess(TS, Step *);
 
 /* start.c, attempt.c, failure.c */
 PETSC_INTERN PetscErrorCode StartHistory(TS, Step *, PetscBool *);
 PETSC_INTERN PetscErrorCode AttemptStep(TS, Step *);
-PETSC_INTERN void           AttemptTakeBack(TS_IMEXLMM *);
+PETSC_INTERN void           AttemptTakeBack(TS, PetscBool);
+PETSC_INTERN PetscErrorCode FailureNameSubstep(TS, const Step *);
 PETSC_INTERN PetscErrorCode FailureDiverge(TS, const char[]);
 PETSC_INTERN PetscBool      FailureMayRetry(TS, Step *, PetscReal);
 PETSC_INTERN PetscErrorCode FailureRecover(TS, Step *);
 
-/* checkpoint.c, resume.c */
+/* checkpoint.c */
 PETSC_INTERN PetscErrorCode CheckpointSkipOutputs(TS);
 PETSC_INTERN PetscErrorCode CheckpointResume(TS, PetscBool);
+PETSC_INTERN PetscErrorCode CheckpointTakeUp(TS);
 PETSC_INTERN PetscErrorCode CheckpointIfDue(TS);
 
 /* step.c */

@@ -12,21 +12,72 @@ IMEXLMM_SIMD_CLONES static PetscReal Largest(size_t n, const PetscReal *x)
   return size;
 }
 
-/* The maximum norm; on the host that of this rank's entries only, so that the caller can reduce it with other things */
-PetscErrorCode VectorLargest(Vec X, PetscReal *norm)
+/* The maximum norm; on the host that of this rank's entries only, so that the caller can reduce it with other things. Only there may
+   there be several fields, each with a norm of its own: entry i belongs to field i modulo their number. */
+PetscErrorCode VectorLargestOfFields(Vec X, PetscInt fields, PetscReal norm[])
 {
   const PetscScalar *x;
-  PetscInt           n;
+  PetscInt           first, last;
 
   PetscFunctionBegin;
   if (!VectorIsHost(X)) {
     PetscCall(VecNorm(X, NORM_INFINITY, norm));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecGetLocalSize(X, &n));
+  PetscCall(VecGetOwnershipRange(X, &first, &last));
   PetscCall(VecGetArrayRead(X, &x));
-  *norm = Largest((size_t)n * (PetscDefined(USE_COMPLEX) ? 2 : 1), (const PetscReal *)x);
+  PetscCall(PetscArrayzero(norm, fields));
+  if (fields == 1) *norm = Largest((size_t)(last - first) * (PetscDefined(USE_COMPLEX) ? 2 : 1), (const PetscReal *)x);
+  for (PetscInt i = 0, f = first % fields; fields > 1 && i < last - first; i++, f = f + 1 < fields ? f + 1 : 0)
+    norm[f] = PetscMax(norm[f], PetscAbsScalar(x[i]));
   PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VectorSetFields(Vec X, PetscInt fields, const PetscReal value[])
+{
+  PetscScalar *x;
+  PetscInt     first, last;
+
+  PetscFunctionBegin;
+  if (fields == 1) {
+    PetscCall(VecSet(X, value[0]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetOwnershipRange(X, &first, &last));
+  PetscCall(VecGetArrayWrite(X, &x));
+  for (PetscInt i = 0, f = first % fields; i < last - first; i++, f = f + 1 < fields ? f + 1 : 0) x[i] = value[f];
+  PetscCall(VecRestoreArrayWrite(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Z = X/Y, and 0 where Y is. What VecPointwiseDivide() gives there depends on the release. */
+PetscErrorCode VectorDivide(Vec Z, Vec X, Vec Y, Scratch *scratch)
+{
+  Vec inverse;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(scratch, &inverse));
+  PetscCall(VecCopy(Y, inverse));
+  PetscCall(VecReciprocal(inverse));
+  PetscCall(VecPointwiseMult(Z, inverse, X));
+  PetscCall(ScratchRestore(scratch, &inverse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X = max(|X| - factor Y, 0) */
+PetscErrorCode VectorExcess(Vec X, PetscReal factor, Vec Y, Scratch *scratch)
+{
+  Vec size;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(scratch, &size));
+  PetscCall(VecAbs(X));
+  PetscCall(VecAXPY(X, -factor, Y));
+  PetscCall(VecCopy(X, size));
+  PetscCall(VecAbs(size));
+  PetscCall(VecAXPBY(X, 0.5, 0.5, size));
+  PetscCall(ScratchRestore(scratch, &size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -35,6 +86,7 @@ PetscErrorCode VectorMakeMask(Vec X, Vec mask)
 {
   PetscFunctionBegin;
   PetscCall(VecAbs(X));
+  PetscCall(VecScale(X, 0x1p60)); /* the reciprocal of a denormal number would overflow */
   PetscCall(VecCopy(X, mask));
   PetscCall(VecReciprocal(mask)); /* leaves zeros alone */
   PetscCall(VecPointwiseMult(mask, mask, X));
@@ -44,37 +96,36 @@ PetscErrorCode VectorMakeMask(Vec X, Vec mask)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Scales the entries of X where the mask is 0. If wanted, *largest is their size before, as VectorLargest() gives it. */
-PetscErrorCode VectorScaleUnmasked(Vec X, Vec mask, PetscReal factor, Scratch *scratch, PetscReal *largest)
+/* Scales the entries of X where the mask is 0 */
+PetscErrorCode VectorScaleUnmasked(Vec X, Vec mask, PetscReal factor, Scratch *scratch)
 {
-  PetscReal size = 0;
+  Vec kept;
 
   PetscFunctionBegin;
-  if (VectorIsHost(X)) {
-    const PetscScalar *kept;
-    PetscScalar       *x;
-    PetscInt           n;
+  PetscCall(ScratchGet(scratch, &kept));
+  PetscCall(VecPointwiseMult(kept, mask, X));
+  PetscCall(VecAXPY(X, -1, kept));
+  PetscCall(VecAYPX(X, factor, kept));
+  PetscCall(ScratchRestore(scratch, &kept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    PetscCall(VecGetLocalSize(X, &n));
-    PetscCall(VecGetArrayRead(mask, &kept));
-    PetscCall(VecGetArray(X, &x));
-    for (PetscInt i = 0; i < n; i++) {
-      if (kept[i] != 0) continue;
-      size = PetscMax(size, PetscAbsScalar(x[i]));
-      x[i] *= factor;
-    }
-    PetscCall(VecRestoreArray(X, &x));
-    PetscCall(VecRestoreArrayRead(mask, &kept));
-  } else {
-    Vec kept;
+/* The zeros of a vector of sizes become its largest entry, or 1 */
+PetscErrorCode VectorFillZeros(Vec X, Scratch *scratch)
+{
+  Vec       Y, mask;
+  PetscReal size;
 
-    PetscCall(ScratchGet(scratch, &kept));
-    PetscCall(VecPointwiseMult(kept, mask, X));
-    PetscCall(VecAXPY(X, -1, kept));
-    if (largest) PetscCall(VectorLargest(X, &size));
-    PetscCall(VecAYPX(X, factor, kept));
-    PetscCall(ScratchRestore(scratch, &kept));
-  }
-  if (largest) *largest = size;
+  PetscFunctionBegin;
+  PetscCall(VecMin(X, NULL, &size));
+  if (size != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecMax(X, NULL, &size));
+  PetscCall(ScratchGet(scratch, &Y, &mask));
+  PetscCall(VecCopy(X, Y));
+  PetscCall(VectorMakeMask(Y, mask));
+  PetscCall(VecSet(Y, 1));
+  PetscCall(VecAXPY(Y, -1, mask));
+  PetscCall(VecAXPY(X, size > 0 ? size : 1, Y));
+  PetscCall(ScratchRestore(scratch, &Y, &mask));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

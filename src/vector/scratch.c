@@ -10,31 +10,33 @@ PetscErrorCode ScratchSetUp(Scratch *scratch, Vec like)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its values are arbitrary, and may be NaN */
-PetscErrorCode ScratchGet(Scratch *scratch, Vec *X)
+/* For a list that ends in NULL. Their values are arbitrary, and may be NaN. */
+PetscErrorCode ScratchGetList(Scratch *scratch, Vec *const X[])
 {
-  PetscInt i = 0;
-
   PetscFunctionBegin;
-  while (i < SCRATCH_VECTORS && scratch->lent[i]) i++;
-  PetscCheck(i < SCRATCH_VECTORS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "All scratch vectors are lent");
-  if (!scratch->vector[i]) PetscCall(VecDuplicate(scratch->like, &scratch->vector[i]));
-  scratch->lent[i] = PETSC_TRUE;
-  *X               = scratch->vector[i];
+  for (PetscInt i = 0; *X; X++) {
+    while (i < SCRATCH_VECTORS && scratch->lent[i]) i++;
+    PetscCheck(i < SCRATCH_VECTORS, PETSC_COMM_SELF, PETSC_ERR_PLIB, "All scratch vectors are lent");
+    if (!scratch->vector[i]) PetscCall(VecDuplicate(scratch->like, &scratch->vector[i]));
+    scratch->lent[i] = PETSC_TRUE;
+    **X              = scratch->vector[i];
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Takes NULL too */
-PetscErrorCode ScratchRestore(Scratch *scratch, Vec *X)
+/* Takes vectors that are NULL too */
+PetscErrorCode ScratchRestoreList(Scratch *scratch, Vec *const X[])
 {
-  PetscInt i = 0;
-
   PetscFunctionBegin;
-  if (!*X) PetscFunctionReturn(PETSC_SUCCESS);
-  while (i < SCRATCH_VECTORS && scratch->vector[i] != *X) i++;
-  PetscCheck(i < SCRATCH_VECTORS && scratch->lent[i], PETSC_COMM_SELF, PETSC_ERR_PLIB, "This vector was not borrowed here");
-  scratch->lent[i] = PETSC_FALSE;
-  *X               = NULL;
+  for (; *X; X++) {
+    PetscInt i = 0;
+
+    if (!**X) continue;
+    while (i < SCRATCH_VECTORS && scratch->vector[i] != **X) i++;
+    PetscCheck(i < SCRATCH_VECTORS && scratch->lent[i], PETSC_COMM_SELF, PETSC_ERR_PLIB, "This vector was not borrowed here");
+    scratch->lent[i] = PETSC_FALSE;
+    **X              = NULL;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,7 +16,7 @@
   #define IMEXLMM_SIMD_CLONES
 #endif
 
-#define SCRATCH_VECTORS 12
+#define SCRATCH_VECTORS 24
 
 /* Vectors of the application's own kind, made on demand. Whoever borrows one gives it back before returning. */
 typedef struct {
@@ -58,14 +58,21 @@ PETSC_INTERN PetscErrorCode VectorTransfer(Vec, ScatterMode, Vec, PetscInt);
 PETSC_INTERN PetscErrorCode VectorTouch(Vec);
 
 /* entries.c */
-PETSC_INTERN PetscErrorCode VectorLargest(Vec, PetscReal *);
+#define VectorLargest(X, norm) VectorLargestOfFields(X, 1, norm)
+PETSC_INTERN PetscErrorCode VectorLargestOfFields(Vec, PetscInt, PetscReal[]);
+PETSC_INTERN PetscErrorCode VectorSetFields(Vec, PetscInt, const PetscReal[]);
+PETSC_INTERN PetscErrorCode VectorDivide(Vec, Vec, Vec, Scratch *);
+PETSC_INTERN PetscErrorCode VectorExcess(Vec, PetscReal, Vec, Scratch *);
+PETSC_INTERN PetscErrorCode VectorFillZeros(Vec, Scratch *);
 PETSC_INTERN PetscErrorCode VectorMakeMask(Vec, Vec);
-PETSC_INTERN PetscErrorCode VectorScaleUnmasked(Vec, Vec, PetscReal, Scratch *, PetscReal *);
+PETSC_INTERN PetscErrorCode VectorScaleUnmasked(Vec, Vec, PetscReal, Scratch *);
 
 /* scratch.c */
 PETSC_INTERN PetscErrorCode ScratchSetUp(Scratch *, Vec);
-PETSC_INTERN PetscErrorCode ScratchGet(Scratch *, Vec *);
-PETSC_INTERN PetscErrorCode ScratchRestore(Scratch *, Vec *);
+#define ScratchGet(scratch, ...)     ScratchGetList(scratch, (Vec *const[]){__VA_ARGS__, NULL})
+#define ScratchRestore(scratch, ...) ScratchRestoreList(scratch, (Vec *const[]){__VA_ARGS__, NULL})
+PETSC_INTERN PetscErrorCode ScratchGetList(Scratch *, Vec *const[]);
+PETSC_INTERN PetscErrorCode ScratchRestoreList(Scratch *, Vec *const[]);
 PETSC_INTERN void           ScratchReclaim(Scratch *);
 PETSC_INTERN PetscErrorCode ScratchTrim(Scratch *);
 PETSC_INTERN PetscErrorCode ScratchFree(Scratch *);

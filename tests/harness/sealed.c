@@ -51,6 +51,11 @@ static PetscErrorCode Sealed_waxpy(Vec w, PetscScalar a, Vec x, Vec y)
   return VecWAXPY(In(w), a, In(x), In(y));
 }
 
+static PetscErrorCode Sealed_pointwisedivide(Vec w, Vec x, Vec y)
+{
+  return VecPointwiseDivide(In(w), In(x), In(y));
+}
+
 static PetscErrorCode Sealed_pointwisemult(Vec w, Vec x, Vec y)
 {
   return VecPointwiseMult(In(w), In(x), In(y));
@@ -219,6 +224,7 @@ static PetscErrorCode VecCreate_Sealed(Vec x)
   x->ops->axpby              = Sealed_axpby;
   x->ops->waxpy              = Sealed_waxpy;
   x->ops->pointwisemult      = Sealed_pointwisemult;
+  x->ops->pointwisedivide    = Sealed_pointwisedivide;
   x->ops->dot                = Sealed_dot;
   x->ops->tdot               = Sealed_tdot;
   x->ops->norm               = Sealed_norm;

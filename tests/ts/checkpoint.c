@@ -285,6 +285,48 @@ static PetscErrorCode RunsOfTheFirstReleaseResume(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The second release wrote these, of the same equation. The first three hold the memory of its corrector. They must never be written again. */
+static PetscErrorCode RunsOfTheSecondReleaseResume(void)
+{
+  static const struct {
+    const char *name, *options;
+    PetscBool   whole;
+    double      time; /* where it was saved */
+  } runs[] = {{"jacobian", "-ts_atol 1e-8 -ts_rtol 1e-8", PETSC_FALSE, 0.0881108},
+              {"jacobian-start", "-ts_atol 1e-8 -ts_rtol 1e-8", PETSC_TRUE, 5.91615e-05},
+              {"jacobian-order4", "-ts_atol 1e-8 -ts_rtol 1e-8 -ts_imexlmm_order 4", PETSC_FALSE, 0.195539},
+              {"sweeps", "-ts_imexlmm_order 4 -ts_imexlmm_bounds 1,30 -ts_imexlmm_max_sweeps 16", PETSC_TRUE, 0.2},
+              {"fixed", "-ts_imexlmm_order 4", PETSC_FALSE, 0.1}};
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runs) && !PetscDefined(USE_COMPLEX); i++) {
+    char      path[PETSC_MAX_PATH_LEN];
+    PetscInt  substeps;
+    PetscReal time;
+    Heat      h;
+
+    snprintf(path, sizeof(path), "tests/data/heat-%s-version2.checkpoint", runs[i].name);
+    PetscCall(SetOptions("%s", runs[i].options));
+    PetscCall(HeatCreate(KIND_PLAIN, 21, &h));
+    h.c     = 3;
+    h.whole = runs[i].whole;
+    PetscCall(HeatSetSplit(&h));
+    PetscCall(TSSetFromOptions(h.ts));
+    PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
+    PetscCall(TSGetTime(h.ts, &time));
+    EXPECT_NEAR(time / runs[i].time, 1, 1e-5);
+    PetscCall(TSSetMaxTime(h.ts, 1));
+    PetscCall(TSStep(h.ts));
+    PetscCall(TSIMEXLMMGetWork(h.ts, &substeps, NULL, NULL));
+    EXPECT(substeps == 1, "%s took %d substeps: the history was not used", runs[i].name, (int)substeps);
+    PetscCall(HeatSolve(&h, 0.5));
+    PetscCall(HeatSolve(&h, 1));
+    EXPECT_NEAR(Largest(h.U), exp(-4 * HeatRate(&h)), 1e-7);
+    PetscCall(HeatDestroy(&h));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateHeat(Kind kind, Heat *h)
 {
   PetscFunctionBeginUser;
@@ -438,6 +480,6 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
 }
 
 RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(TheApplicationsDataAreKept),
-          TEST(AnyDamageIsRefused), TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(EveryKindOfVectorResumes),
-          TEST(ASaveThatDoesNotReadBackReplacesNothing), TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed),
+          TEST(AnyDamageIsRefused), TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(RunsOfTheSecondReleaseResume),
+          TEST(EveryKindOfVectorResumes), TEST(ASaveThatDoesNotReadBackReplacesNothing), TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed),
           TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))

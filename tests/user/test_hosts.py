@@ -108,3 +108,43 @@ def test_a_circuit_whose_algebraic_unknowns_no_row_shows():
     for options in ("", "-ksp_type gmres", "-snes_mf_operator"):
         output(f"{run}:run.bin {LOAD} -ts_atol 1e-6 -ts_rtol 1e-6 -ts_max_steps 500 {options}")
         assert distance(Path("run.bin"), Path("reference.bin")) < 1e-4, options
+
+
+def test_an_event_that_switches_the_equation_starts_the_history_anew():
+    build("hybrid/ex1.c")
+    output(f"./host {LOAD} -ts_adapt_type none -ts_dt 1e-4 -ts_view_solution binary:run.bin")
+    for got, want in zip(read_vec(Path("run.bin")), (-0.31613, -0.23815), strict=True):
+        near(got, want, 1e-3)
+
+
+SCHUR = ("-dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 -ksp_type fgmres -ksp_rtol 1e-9 -pc_type fieldsplit "
+         "-pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type full -fieldsplit_pressure_ksp_rtol 1e-10 -fieldsplit_pressure_pc_type jacobi")
+
+
+def last_errors(arguments):
+    """Of each field, as the host measures them against its exact solution."""
+    return [float(error) for error in re.findall(r"L_2 Error: \[(.*?)\]", output(f"./host {SCHUR} {arguments}"))[-1].split(",")]
+
+
+def errs_like_backward_euler(arguments, ours=""):
+    """On these grids the error is that of the elements."""
+    for got, want in zip(last_errors(f"{arguments} {LOAD} {ours}"), last_errors(f"{arguments} -ts_type beuler"), strict=True):
+        assert got < 1.2 * want + 1e-9, (arguments, got, want)
+
+
+def test_a_flow_whose_pressure_has_no_declared_null_space():
+    build("ex46.c")
+    for order in (3, 5):
+        errs_like_backward_euler("-dm_refine 1 -mms 2 -ts_dt 0.01 -ts_max_steps 10 -fieldsplit_velocity_pc_type lu", f"-ts_imexlmm_order {order}")
+
+
+def test_flows_with_a_corrected_pressure_and_a_varying_density():
+    build("ex76.c")
+    common = ("-dm_plex_separate_marker -div_petscdualspace_lagrange_use_moments -div_petscdualspace_lagrange_moment_order 3 "
+              "-snes_error_if_not_converged -pc_fieldsplit_0_fields 0,2 -pc_fieldsplit_1_fields 1 -fieldsplit_0_pc_type lu")
+    for solution in ("quadratic", "cubic_trig"):
+        errs_like_backward_euler(f"{common} -snes_convergence_test correct_pressure -ksp_error_if_not_converged -temp_petscspace_degree 1 "
+                                 f"-sol_type {solution} -ts_max_steps 4 -ts_dt 0.1")
+    pipe = f"{common} -mod_type conducting -sol_type pipe_wiggly -Fr 1e10 -temp_petscspace_degree 2 -ts_max_steps 1 -ts_dt 1e10 -ksp_atol 1e-12"
+    errs_like_backward_euler(pipe)
+    errs_like_backward_euler(pipe, "-ts_adapt_type basic -ts_max_steps 50")

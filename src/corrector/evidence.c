@@ -1,0 +1,159 @@
+/* What counts as evidence that a stage is solved. Each rule answers one question: how far is this iterate from the solution, in
+   tolerances? Each sets loop->reason if it is near enough. docs/method.md has the reasons. */
+#include "loop.h"
+
+#define AGEING   0.85 /* the power that a rate is raised to at each stage, so that it is soon measured again */
+#define HARMLESS 3    /* corrections: a residual that stands for no more hides nothing that error control would miss */
+
+/* The next predictions amplify what is left, and error control would take that for the error of the steps */
+void EvidenceBegin(Loop *loop)
+{
+  CorrectorMemory *memory = &loop->corrector->memory;
+  const Demand    *demand = loop->demand;
+
+  loop->most   = demand->target / PetscSqrtReal(IMEXLMMBinomial(2 * demand->order + 2, demand->order + 1));
+  loop->share  = (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * (demand->first ? FINER : 1);
+  memory->rate = demand->first || memory->rate == 0 ? 0 : PetscPowReal(PetscMax(memory->rate, FINER * FINER), AGEING);
+}
+
+/* The error that may be left */
+PetscReal EvidenceAllowed(const Loop *loop)
+{
+  const PetscReal floor = FINER * (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * loop->most;
+
+  return PetscMax(PetscMin(loop->most, loop->share * loop->correction), PetscMax(floor, SLACK * loop->corrector->memory.noise));
+}
+
+/* A Jacobian does better where it was formed than it will at the next stage */
+static void NoteRate(Loop *loop, PetscReal rate)
+{
+  loop->corrector->memory.rate = PetscMax(rate, loop->base.fresh ? FINER : PETSC_MACHINE_EPSILON);
+}
+
+/* Whether the updates after this one add up to no more than is allowed */
+static PetscBool RateSuffices(const Loop *loop, PetscReal update)
+{
+  const Jacobian *jac  = loop->corrector->jac;
+  const PetscReal lag  = jac->delicate && !jac->free ? PetscAbsReal(jac->eq->posed.shift / jac->memory.factored - 1) : 0;
+  const PetscReal rate = loop->corrector->memory.rate + lag;
+
+  return (PetscBool)(loop->corrector->memory.rate > 0 && rate < 1 && rate * update <= (1 - rate) * EvidenceAllowed(loop));
+}
+
+/* What weighs a residual as the most error that it can stand for. An algebraic row sets no such bound. */
+static PetscErrorCode GetStrictRows(const Loop *loop, Vec rows)
+{
+  PetscFunctionBegin;
+  PetscCall(VecCopy(loop->corrector->jac->rows, rows));
+  PetscCall(EquationScaleAlgebraic(loop->corrector->eq, PETSC_SQRT_MACHINE_EPSILON, rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Bound(const Loop *loop, PetscReal *bound)
+{
+  Equation *eq = loop->corrector->eq;
+  Vec       rows;
+
+  PetscFunctionBegin;
+  *bound = loop->now.r;
+  if (!eq->mask) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &rows));
+  PetscCall(GetStrictRows(loop, rows));
+  PetscCall(WeightsNorm(eq, loop->now.R, rows, NORM_2, bound));
+  PetscCall(ScratchRestore(eq->scratch, &rows));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Before the update is taken, which has shown this rate, or 0. A rate from earlier stages is trusted only while the residuals that
+   nobody has seen fall stay small in sum, and none of them leaps. */
+PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
+{
+  CorrectorMemory *memory = &loop->corrector->memory;
+  const Iterate   *now    = &loop->now;
+  PetscReal        bound;
+
+  PetscFunctionBegin;
+  if (now->jacobian == loop->base.jacobian) NoteRate(loop, rate);
+  else {
+    PetscCall(Bound(loop, &bound));
+    memory->risk  = bound > HARMLESS * memory->usual + 1 ? PETSC_INFINITY : memory->risk + bound;
+    memory->usual = PetscMax(bound, now->fresh ? 0 : AGEING * memory->usual);
+  }
+  loop->correction = PetscMax(loop->correction, now->solved.size);
+  if (now->solved.accurate && now->hidden == 0 && !memory->fragile && FINER * memory->risk <= EvidenceAllowed(loop) && RateSuffices(loop, now->solved.size))
+    loop->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A Jacobian that has become too large gives tiny updates, and shows only in a residual that does not fall. So each row's residual
+   is divided by the slope that the last update has shown. What rounding explains is left out. */
+static PetscErrorCode FindHidden(Loop *loop)
+{
+  Equation       *eq       = loop->corrector->eq;
+  Iterate        *now      = &loop->now;
+  const PetscReal harmless = PetscMax(HARMLESS * loop->correction, EvidenceAllowed(loop) / SHARE);
+  Vec             slope, X, level;
+
+  PetscFunctionBegin;
+  PetscCall(Bound(loop, &now->hidden));
+  if (now->hidden > harmless) {
+    PetscCall(ScratchGet(eq->scratch, &slope, &X, &level));
+    PetscCall(GetStrictRows(loop, slope));
+    PetscCall(VecWAXPY(X, -1, loop->base.R, now->R));
+    PetscCall(VecAbs(X));
+    if (loop->base.solved.size > 0) PetscCall(VecAXPY(slope, 1 / loop->base.solved.size, X));
+    PetscCall(WeightsNorm(eq, now->R, slope, NORM_2, &now->hidden));
+    if (now->hidden > harmless) {
+      PetscCall(RoundingFind(eq, &eq->posed, now->U, now->R, level));
+      PetscCall(VecCopy(now->R, X));
+      PetscCall(VectorExcess(X, 1, level, eq->scratch));
+      PetscCall(WeightsNorm(eq, X, slope, NORM_2, &now->hidden));
+    }
+    PetscCall(ScratchRestore(eq->scratch, &slope, &X, &level));
+  }
+  if (now->hidden <= harmless) now->hidden = loop->corrector->memory.risk = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a whole update, the residual may spare another solve. The part of it that the linear solve has left is known. */
+PetscErrorCode EvidenceOfResidual(Loop *loop)
+{
+  CorrectorMemory *memory = &loop->corrector->memory;
+  const Solved    *last   = &loop->base.solved;
+  const PetscReal  missed = PetscSqrtReal(PetscMax(loop->now.r - last->left, 0)) * PetscSqrtReal(loop->now.r + last->left);
+  const PetscReal  error  = PetscMax(JacobianGain(loop->corrector->jac), last->size / loop->base.r) * missed / SLACK;
+
+  PetscFunctionBegin;
+  PetscCall(FindHidden(loop));
+  if (loop->now.hidden > 0 || !last->accurate) PetscFunctionReturn(PETSC_SUCCESS);
+  if (memory->rate > 0) memory->rate = PetscMax(memory->rate, missed / loop->base.r);
+  if (error <= EvidenceAllowed(loop) && error < last->size) NoteRate(loop, PetscMin(memory->rate > 0 ? memory->rate : 1, error / last->size));
+  if (error <= EvidenceAllowed(loop) || RateSuffices(loop, last->size)) loop->reason = SNES_CONVERGED_FNORM_RELATIVE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EvidenceOfRounding(Loop *loop)
+{
+  Equation *eq = loop->corrector->eq;
+  PetscReal norm, largest;
+  PetscBool rounding;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(loop->now.R, NORM_2, &norm));
+  PetscCall(RoundingExplains(eq, &eq->posed, loop->now.U, loop->now.R, norm, &largest, &rounding));
+  if (rounding) loop->reason = SNES_CONVERGED_FNORM_ABS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Updates that no longer fall, and are too small to matter, are the noise of the residual. They may be as large as error control
+   can bear if the Jacobian is the `best` to be had. */
+PetscErrorCode EvidenceOfNoise(Loop *loop, PetscBool best)
+{
+  const PetscReal update = PetscMax(loop->now.solved.size, loop->base.solved.size), allowed = EvidenceAllowed(loop);
+
+  PetscFunctionBegin;
+  if (loop->now.hidden == 0 && (update <= allowed || (best && update <= loop->most))) loop->reason = SNES_CONVERGED_SNORM_RELATIVE;
+  else if (best) PetscCall(EvidenceOfRounding(loop));
+  if (loop->reason && update > allowed) loop->corrector->memory.noise = PetscMin(update, loop->most);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

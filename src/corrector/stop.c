@@ -1,0 +1,87 @@
+/* When the application's SNES is done. Its tolerances know nothing of the error of the step, and where the prediction is nearly
+   exact they ask for less than rounding allows. */
+#include "corrector.h"
+
+#define SNES_DEFAULT_RTOL 1e-8 /* as PETSc sets it, and stol */
+#define FAR_BELOW         1e-3 /* an update this far below the correction changes nothing that the scheme could tell */
+
+typedef struct {
+  PetscErrorCode (*test)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
+  void     *ctx;
+  Equation *eq;
+  Posed     posed;
+  Vec       start, last, work; /* the second is the latest iterate */
+  PetscReal first, residual;   /* the norms at those two */
+  PetscReal rounding;          /* the norm up to which a residual may be that */
+  PetscBool early;
+} Stop;
+
+PetscBool StopHasDefaults(SNES snes)
+{
+  return (PetscBool)(snes->rtol == SNES_DEFAULT_RTOL && snes->stol == SNES_DEFAULT_RTOL && snes->abstol == 1e-50 && snes->max_its >= 50 &&
+                     (!snes->ops->converged || snes->ops->converged == SNESConvergedDefault));
+}
+
+static PetscErrorCode IsRounding(Stop *stop, PetscBool *rounding)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationResidual(stop->eq, &stop->posed, stop->last, stop->work));
+  if (stop->eq->ts->snes->npc) PetscCall(VecNorm(stop->work, NORM_2, &stop->residual));
+  PetscCall(RoundingExplains(stop->eq, &stop->posed, stop->last, stop->work, stop->residual, &stop->rounding, rounding));
+  IMEXLMM_DOMAIN_ERROR(stop->eq->ts->snes) = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The residual has to have fallen too, so that a short line search is not taken for convergence */
+static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, PetscReal update, PetscReal residual, SNESConvergedReason *reason, void *ctx)
+{
+  Stop     *stop       = (Stop *)ctx;
+  PetscReal correction = 0;
+  PetscBool rounding   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall((*stop->test)(snes, iteration, size, update, residual, reason, stop->ctx));
+  if (*reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCopy(snes->vec_sol, stop->last));
+  stop->residual = residual;
+  if (!iteration) stop->first = residual;
+  else if (stop->early && residual <= 10 * FAR_BELOW * stop->first) {
+    PetscCall(VecWAXPY(stop->work, -1, stop->start, stop->last));
+    PetscCall(VecNorm(stop->work, NORM_2, &correction));
+  }
+  if (update < FAR_BELOW * correction) *reason = SNES_CONVERGED_SNORM_RELATIVE;
+  else if (!iteration || residual <= stop->rounding) PetscCall(IsRounding(stop, &rounding));
+  if (rounding) *reason = SNES_CONVERGED_FNORM_ABS;
+  if (!*reason && !iteration) PetscCall(EquationResidual(stop->eq, &stop->posed, stop->last, stop->work)); /* its Jacobian may rest on the last evaluation */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* SNESSolve(). If the user has set tolerances or a test, only rounding ends it sooner than they would. */
+PetscErrorCode StopSolve(Equation *eq, Vec B, Vec U)
+{
+  SNES            snes   = eq->ts->snes;
+  const PetscBool strict = snes->errorifnotconverged;
+  Stop            stop   = {.test = snes->ops->converged, .ctx = snes->cnvP, .eq = eq, .posed = eq->posed};
+  PetscErrorCode  error;
+  PetscBool       rounding = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (B) stop.posed.rhs = B;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)snes, &stop.early, SNESNEWTONLS, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
+  stop.early = (PetscBool)(stop.early && !snes->npc && StopHasDefaults(snes));
+  PetscCall(ScratchGet(eq->scratch, &stop.start, &stop.work, &stop.last));
+  PetscCall(VecCopy(U, stop.start));
+  if (stop.test && stop.test != SNESConvergedSkip) snes->ops->converged = Converged, snes->cnvP = &stop;
+  snes->errorifnotconverged = PETSC_FALSE;
+  error                     = SNESSolve(snes, B, U);
+  snes->errorifnotconverged = strict;
+  snes->ops->converged = stop.test, snes->cnvP = stop.ctx;
+  PetscCall(error);
+  if (snes->reason < 0 && stop.residual > 0) PetscCall(IsRounding(&stop, &rounding)); /* the level may have been that of another state */
+  if (rounding) PetscCall(VecCopy(stop.last, U));
+  if (rounding) snes->reason = SNES_CONVERGED_FNORM_ABS;
+  PetscCall(ScratchRestore(eq->scratch, &stop.start, &stop.work, &stop.last));
+  PetscCheck(snes->reason > 0 || !strict, PetscObjectComm((PetscObject)snes), PETSC_ERR_NOT_CONVERGED, "SNESSolve has not converged: %s",
+             SNESConvergedReasons[snes->reason]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

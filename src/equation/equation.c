@@ -1,0 +1,143 @@
+/* The application's callbacks. Each is preceded by TSPreStage() for its time, as applications set coefficients there. */
+#include "equation.h"
+
+PetscErrorCode EquationGetSignature(const Equation *eq, Signature *signature)
+{
+  TS   ts = eq->ts;
+  DMTS callbacks;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemzero(signature, sizeof(*signature)));
+  PetscCall(DMGetDMTS(ts->dm, &callbacks));
+  signature->functions[0] = (void (*)(void))callbacks->ops->ifunction;
+  signature->functions[1] = (void (*)(void))callbacks->ops->rhsfunction;
+  signature->functions[2] = (void (*)(void))callbacks->ops->ijacobian;
+  signature->functions[3] = (void (*)(void))callbacks->ops->rhsjacobian;
+  signature->functions[4] = (void (*)(void))callbacks->ops->i2function;
+  PetscCall(DMTSGetIFunction(ts->dm, NULL, &signature->contexts[0]));
+  PetscCall(DMTSGetRHSFunction(ts->dm, NULL, &signature->contexts[1]));
+  PetscCall(PetscObjectGetId((PetscObject)ts->dm, &signature->objects[0]));
+  PetscCall(PetscObjectGetId((PetscObject)ts->snes, &signature->objects[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EquationEnter(Equation *eq, PetscReal t)
+{
+  PetscFunctionBegin;
+  if (eq->entered && t == eq->time) PetscFunctionReturn(PETSC_SUCCESS);
+  eq->entered = PETSC_TRUE;
+  eq->time    = t;
+  PetscCall(TSPreStage(eq->ts, t));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With V as u'. A missing F is u'. */
+PetscErrorCode EquationPart(Equation *eq, Part part, PetscReal t, Vec U, Vec V, Vec F)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationEnter(eq, t));
+  if (part == PART_G) PetscCall(TSComputeRHSFunction(eq->ts, t, U, F));
+  else PetscCall(part == PART_NAMED ? MatMult(eq->A0, U, F) : TSComputeIFunction(eq->ts, t, U, V, F, (PetscBool)(part == PART_F)));
+  PetscCall(part == PART_NAMED ? VecAYPX(F, -1, V) : VectorTouch(F));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EquationResidual(Equation *eq, const Posed *posed, Vec U, Vec R)
+{
+  Vec V;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &V));
+  PetscCall(VecWAXPY(V, posed->shift, U, posed->V0));
+  PetscCall(EquationPart(eq, posed->part, posed->time, U, V, R));
+  if (posed->rhs) PetscCall(VecAXPY(R, -1, posed->rhs));
+  PetscCall(ScratchRestore(eq->scratch, &V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Under other types G runs inside the SNES, so it may signal a domain error there. That sets *domain, if wanted. */
+PetscErrorCode EquationG(Equation *eq, PetscReal t, Vec U, Vec G, PetscReal *domain)
+{
+  SNES snes = eq->ts->snes;
+
+  PetscFunctionBegin;
+  PetscCall(EquationEnter(eq, t));
+  IMEXLMM_DOMAIN_ERROR(snes) = PETSC_FALSE;
+  PetscCall(TSComputeRHSFunction(eq->ts, t, U, G));
+  PetscCall(VectorTouch(G));
+  if (domain && IMEXLMM_DOMAIN_ERROR(snes)) *domain = 1;
+  IMEXLMM_DOMAIN_ERROR(snes) = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New references to the application's Jacobian of G and its preconditioning matrix, or NULL where there are none.
+   TSComputeRHSJacobian() caches without regard to the matrix, so the callback is called directly. */
+PetscErrorCode EquationJacobianOfG(Equation *eq, PetscReal t, Vec U, Mat *A, Mat *P)
+{
+  TS        ts = eq->ts;
+  DMTS      callbacks;
+  PetscBool plain, free, assembled = PETSC_FALSE;
+  void     *ctx;
+
+  PetscFunctionBegin;
+  *A = *P = NULL;
+  PetscCall(DMGetDMTS(ts->dm, &callbacks));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->dm, DMSHELL, &plain));
+  if (!callbacks->ops->rhsjacobian || (!ts->Arhs && plain)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->Arhs) PetscCall(PetscObjectReference((PetscObject)(*A = ts->Arhs)));
+  else PetscCall(DMCreateMatrix(ts->dm, A));
+  PetscCall(PetscObjectReference((PetscObject)(*P = ts->Brhs ? ts->Brhs : *A)));
+  PetscCall(PetscObjectTypeCompare((PetscObject)*A, MATMFFD, &free));
+  if (!free) {
+    PetscCall(EquationEnter(eq, t));
+    PetscCall(DMTSGetRHSJacobian(ts->dm, NULL, &ctx));
+    PetscCallBack("TS callback Jacobian", (*callbacks->ops->rhsjacobian)(ts, t, U, *A, *P, ctx));
+    ts->rhsjacobian.time = PETSC_MIN_REAL;
+    PetscCall(MatAssembled(*A, &assembled));
+  }
+  if (!assembled) PetscCall(MatDestroy(A));
+  if (!assembled) PetscCall(MatDestroy(P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* (shift M - A0) X = B, by the application's direct solver */
+PetscErrorCode EquationSolve(Equation *eq, PetscReal t, PetscReal shift, Vec B, Vec X)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationEnter(eq, t));
+  PetscCall(SNESSetConvergedReason(eq->ts->snes, SNES_CONVERGED_ITERATING)); /* TSAdaptCheckStage() reads it */
+  PetscCall(VecLockReadPush(B));
+  PetscCallBack("TSIMEXLMM callback implicit solve", (*eq->solve)(eq->ts, t, shift, B, X, eq->solvectx));
+  PetscCall(VecLockReadPop(B));
+  PetscCall(VectorTouch(X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Of this rank, so that both are reduced to the maximum */
+PetscErrorCode EquationBounds(Equation *eq, PetscReal t, Vec U, PetscReal *minusdmin, PetscReal *largest)
+{
+  PetscReal dmin = PETSC_MAX_REAL, dmax = 0;
+
+  PetscFunctionBegin;
+  PetscCall(VecLockReadPush(U));
+  PetscCallBack("TSIMEXLMM callback bounds", (*eq->bounds)(eq->ts, t, U, &dmin, &dmax, eq->boundsctx));
+  PetscCall(VecLockReadPop(U));
+  *minusdmin = PetscIsNanReal(dmin) ? 0 : -dmin;
+  *largest   = PetscIsNanReal(dmax) ? PETSC_MAX_REAL : dmax;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EquationScaleAlgebraic(Equation *eq, PetscReal factor, Vec X)
+{
+  PetscFunctionBegin;
+  if (eq->mask && factor != 1) PetscCall(VectorScaleUnmasked(X, eq->mask, factor, eq->scratch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Y is about the u' that a residual R stands for, and 0 on the algebraic rows */
+PetscErrorCode EquationOverMass(Equation *eq, Vec R, Vec Y)
+{
+  PetscFunctionBegin;
+  PetscCall(eq->mass ? VectorDivide(Y, R, eq->mass, eq->scratch) : VecCopy(R, Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,190 @@
+/* The application's KSP and PC: which matrices they get, and how much of them a solve goes through. */
+#include "jacobian.h"
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+/* A SNES may put hooks of its own in every KSP, which do nothing by default. A new one shows which those are. */
+static PetscErrorCode IsHooked(KSP ksp, PetscBool *hooked)
+{
+  static PetscErrorCode (*idle[2])(KSP, Vec, Vec, void *);
+  static PetscBool known;
+
+  PetscFunctionBegin;
+  if (!known) {
+    SNES snes;
+    KSP  model;
+
+    PetscCall(SNESCreate(PETSC_COMM_SELF, &snes));
+    PetscCall(SNESGetKSP(snes, &model));
+    idle[0] = model->presolve, idle[1] = model->postsolve, known = PETSC_TRUE;
+    PetscCall(SNESDestroy(&snes));
+  }
+  *hooked = (PetscBool)((ksp->presolve && ksp->presolve != idle[0]) || (ksp->postsolve && ksp->postsolve != idle[1]) || ksp->guess || ksp->pc->ops->presolve ||
+                        ksp->pc->ops->postsolve || IMEXLMM_PC_PRESOLVE(ksp->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the KSP is the GMRES that PETSc has made, with nothing to miss if ours takes its place around the PC */
+PetscErrorCode PreconditionerIsBare(const Jacobian *jac, PetscBool *bare)
+{
+  KSP       ksp    = jac->eq->ts->snes->ksp;
+  PetscBool hooked = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *bare = PETSC_TRUE;
+  if (jac->eq->solve) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, bare));
+  PetscCall(IsHooked(ksp, &hooked));
+  *bare = (PetscBool)(*bare && !jac->delicate && !jac->ownrtol && !hooked && ksp->converged == KSPConvergedDefault && !ksp->calc_sings);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a Jacobian has been formed. A factorization needs nothing but entries, so it can be given a new shift without the application.
+   With a null space, or a Krylov method within, a right side of our own making might have no solution. */
+PetscErrorCode PreconditionerExamine(Jacobian *jac)
+{
+  KSP          ksp = jac->eq->ts->snes->ksp;
+  PC           pc;
+  MatNullSpace spaces[4];
+  PetscBool    factor, plain, nested, one, bare, inplace = PETSC_FALSE, hooked = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  jac->delicate = PETSC_FALSE;
+  if (jac->eq->solve) jac->shiftable = PETSC_FALSE;
+  if (jac->eq->solve) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetPC(ksp, &pc));
+  if (!((PetscObject)ksp)->type_name) PetscCall(KSPSetType(ksp, KSPGMRES));
+  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, "-ksp_rtol", &jac->ownrtol));
+  if (ksp->rtol != KSP_DEFAULT_RTOL) jac->ownrtol = PETSC_TRUE;
+  for (PetscInt i = 0; i < 4; i++) PetscCall((i < 2 ? MatGetNullSpace : MatGetTransposeNullSpace)(i % 2 ? jac->P : jac->A, &spaces[i]));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &nested));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &one));
+  PetscCall(PreconditionerIsBare(jac, &bare));
+  jac->delicate = (PetscBool)(spaces[0] || spaces[1] || spaces[2] || spaces[3] || ((jac->eq->mask || jac->eq->unknowns) && (nested || !(bare || one))));
+
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
+  if (factor) PetscCall(PCFactorGetUseInPlace(pc, &inplace));
+  if (!factor) PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCBJACOBI, PCASM, PCREDUNDANT, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)jac->A, &plain, MATSEQAIJ, MATMPIAIJ, MATSEQDENSE, ""));
+  PetscCall(IsHooked(ksp, &hooked));
+  if (inplace && jac->A == jac->P) jac->free = PETSC_TRUE;
+  jac->shiftable = (PetscBool)(jac->shiftable && (factor || !((PetscObject)pc)->type_name) && plain && jac->A == jac->P && !jac->free && !hooked);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Multigrid takes a matrix that it finds on its finest level for one that the user has put there */
+static PetscErrorCode SetOperators(KSP ksp, Mat A, Mat P)
+{
+  PetscInt  levels = 0;
+  PetscBool multigrid, set;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCMG, &multigrid));
+  if (multigrid && ksp->pc->pmat) PetscCall(PCMGGetLevels(ksp->pc, &levels));
+  if (levels > 1) {
+    KSP smoother;
+    Mat before = NULL;
+
+    PetscCall(PCMGGetSmoother(ksp->pc, levels - 1, &smoother));
+    PetscCall(KSPGetOperatorsSet(smoother, NULL, &set));
+    if (set) PetscCall(KSPGetOperators(smoother, NULL, &before));
+    if (before == ksp->pc->pmat && before != P) PetscCall(KSPSetOperators(smoother, A, P));
+    if (before == ksp->pc->pmat && before != P) PetscCall(PCMGSetResidual(ksp->pc, levels - 1, NULL, A));
+  }
+  PetscCall(KSPSetOperators(ksp, A, P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A factorization that has failed would go on saying so */
+static PetscErrorCode ClearFailure(PC pc)
+{
+  KSP      *inner = NULL, whole;
+  PetscInt  n     = 0;
+  PetscBool factor, is[3];
+  Mat       F;
+
+  PetscFunctionBegin;
+  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
+  if (!pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
+  if (factor) PetscCall(PCFactorGetMatrix(pc, &F));
+  if (factor && F) PetscCall(MatFactorClearError(F));
+  for (PetscInt i = 0; i < 3; i++) PetscCall(PetscObjectTypeCompare((PetscObject)pc, ((const char *[]){PCBJACOBI, PCASM, PCREDUNDANT})[i], &is[i]));
+  if (is[0] || is[1]) PetscCall((is[0] ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &n, NULL, &inner));
+  if (is[2]) PetscCall(PCRedundantGetKSP(pc, &whole));
+  for (PetscInt i = 0; i < (is[2] ? 1 : n); i++) PetscCall(ClearFailure((is[2] ? whole : inner[i])->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A dense factorization reports a zero pivot as an error */
+static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
+{
+  PetscErrorCode error;
+  PetscBool      dense;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)jac->P, MATSEQDENSE, &dense));
+  if (dense) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  error = PCSetUp(ksp->pc);
+  if (dense) PetscCall(PetscPopErrorHandler());
+  if (dense && error) ksp->pc->matstate = -1;
+  if (dense && error == PETSC_ERR_MAT_LU_ZRPVT) jac->sound = PETSC_FALSE;
+  else {
+    if (!dense) PetscCall(error);
+    PetscCall(KSPSetUp(ksp));
+    PetscCall(KSPSetUpOnBlocks(ksp));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the preconditioner up for the shift that the memory has. Once there is a copy it keeps that, which spares it a new ordering. */
+PetscErrorCode PreconditionerLoad(Jacobian *jac)
+{
+  KSP             ksp    = jac->eq->ts->snes->ksp;
+  const PetscReal offset = jac->memory.factored - jac->memory.shift;
+  PetscLogDouble  flops[2];
+  Vec             D;
+
+  PetscFunctionBegin;
+  jac->loaded = jac->memory.factored;
+  if (jac->eq->solve || !jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
+  if (jac->shiftable && offset != 0 && !jac->shifted) {
+    PetscCall(MatDuplicate(jac->A, MAT_DO_NOT_COPY_VALUES, &jac->shifted));
+    PetscCall(MatSetOption(jac->shifted, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
+    PetscCall(OperatorCopyNullSpaces(jac->A, jac->shifted));
+  }
+  if (jac->shifted) {
+    PetscCall(MatCopy(jac->A, jac->shifted, SAME_NONZERO_PATTERN));
+    PetscCall(ScratchGet(jac->eq->scratch, &D));
+    PetscCall(VecCopy(jac->mass, D));
+    PetscCall(VecScale(D, offset));
+    PetscCall(jac->M ? MatAXPY(jac->shifted, offset, jac->M, SAME_NONZERO_PATTERN) : MatDiagonalSet(jac->shifted, D, ADD_VALUES));
+    PetscCall(ScratchRestore(jac->eq->scratch, &D));
+  }
+  for (Vec *const *v = (Vec *const[]){&ksp->vec_rhs, &ksp->vec_sol, NULL}; *v; v++) /* its work vectors are to be of this kind */
+    if (!**v) PetscCall(PetscObjectReference((PetscObject)(**v = jac->rows)));
+  PetscCall(ClearFailure(ksp->pc));
+  PetscCall(SetOperators(ksp, jac->shifted ? jac->shifted : jac->A, jac->shifted ? jac->shifted : jac->P));
+  PetscCall(PetscGetFlops(&flops[0]));
+  PetscCall(SetUp(jac, ksp));
+  PetscCall(PetscGetFlops(&flops[1]));
+  jac->flops[1] = (PetscReal)(flops[1] - flops[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X is near the solution for the right side B: by the direct solver, the PC or the whole KSP */
+PetscErrorCode PreconditionerApply(Jacobian *jac, Vec B, Vec X)
+{
+  Equation *eq  = jac->eq;
+  KSP       ksp = eq->ts->snes->ksp;
+
+  PetscFunctionBegin;
+  if (eq->solve) PetscCall(EquationSolve(eq, eq->posed.time, eq->posed.shift, B, X));
+  else if (jac->bare) PetscCall(PCApply(ksp->pc, B, X));
+  else {
+    PetscCall(VecZeroEntries(X));
+    PetscCall(KSPSolve(ksp, B, X));
+  }
+  jac->iterations += eq->solve || jac->bare ? 1 : ksp->its;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
