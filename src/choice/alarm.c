@@ -5,8 +5,7 @@
 #define BOUNDS_SLACK   0.1 /* the sketch has to be this far outside the user's bounds to contradict them */
 #define SAME_PARAMETER 0.03
 #define PROBE_STEPS    3
-#define PROBE_SHIFT    0.5 /* in units of 1/step; slower modes cannot lag by much */
-#define MOST_EXCESS    1e3
+#define PROBE_SHIFT    0.5  /* in units of 1/step; slower modes cannot lag by much */
 #define FALLING        1.15 /* times what was expected of sigma over the lowest rate, and probes stay frequent */
 #define FALLEN         1.6  /* and the parameters are chosen again */
 #define PATIENCE       2    /* guarantees that may fail before the Jacobian takes over, as the spectrum is plainly on the move */

@@ -9,7 +9,7 @@
 #define TREND          0.15 /* more on the stiff side, for each guarantee that has been withdrawn */
 #define SLOW_SHIFT     0.3  /* in units of 1/step; below it a mode is too slow to go unstable within a few steps */
 #define HEADROOM       3    /* under error control, a stiff G is analysed for steps this many times longer. More saves sketches, and lowers delta. */
-#define FINER          1.1  /* the longest mild step is found to this factor */
+#define REFINEMENT     1.1  /* the longest mild step is found to this factor */
 #define SHORTEST_SHARE 0.02 /* of the step. Beside a direct solver, so many substeps still cost less than Krylov iterations. */
 #define SUSPICION      3    /* the weight of a suspect vector over that of the noise. More finds its modes sooner, and the others later. */
 #define MOST_COVERED   1024 /* steps up to this many times longer are vouched for, if G is that mild */
@@ -146,7 +146,7 @@ static PetscErrorCode ChooseAtStep(Pencil *pencil, Candidate *choice, SketchFind
   if (IsMild(request->order, bounds[0], 1)) {
     *finding = SKETCH_MILD;
     while (factor < MOST_COVERED && IsMild(request->order, bounds[0], 2 * factor)) factor *= 2;
-    while (factor < MOST_COVERED && IsMild(request->order, bounds[0], FINER * factor)) factor *= FINER;
+    while (factor < MOST_COVERED && IsMild(request->order, bounds[0], REFINEMENT * factor)) factor *= REFINEMENT;
     choice->parameters.delta = choice->parameters.sigma = 1;
     choice->guarantee                                   = TSIMEXLMM_GUARANTEE_STEP;
     choice->covered                                     = factor * pencil->moment->step;

@@ -2,7 +2,8 @@
    tolerances? Each sets loop->reason if it is near enough. docs/method.md has the reasons. */
 #include "loop.h"
 
-#define AGEING   0.85 /* the power that a rate is raised to at each stage, so that it is soon measured again */
+#define AGEING   0.92 /* the power that a rate is raised to at each stage, so that it is soon measured again */
+#define RISK     100  /* times the error allowed is what may go unseen. Ten times more saves 3% of the evaluations, and mistimes diodes. */
 #define HARMLESS 3    /* corrections: a residual that stands for no more hides nothing that error control would miss */
 
 /* The next predictions amplify what is left, and error control would take that for the error of the steps */
@@ -64,8 +65,8 @@ static PetscErrorCode Bound(const Loop *loop, PetscReal *bound)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Before the update is taken, which has shown this rate, or 0. A rate from earlier stages is trusted only while the residuals that
-   nobody has seen fall stay small in sum, and none of them leaps. */
+/* Before the update is taken, which has shown this rate, or 0. A rate from earlier stages is trusted only while what the residuals have
+   beyond their updates stays small in sum, and none of them leaps. */
 PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
 {
   CorrectorMemory *memory = &loop->corrector->memory;
@@ -73,14 +74,16 @@ PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
   PetscReal        bound;
 
   PetscFunctionBegin;
-  if (now->jacobian == loop->base.jacobian) NoteRate(loop, rate);
-  else {
+  if (now->jacobian == loop->base.jacobian) {
+    NoteRate(loop, rate);
+    memory->risk += now->solved.size; /* a rate from a wild excursion would vouch for anything */
+  } else {
     PetscCall(Bound(loop, &bound));
-    memory->risk  = bound > HARMLESS * memory->usual + 1 ? PETSC_INFINITY : memory->risk + bound;
+    memory->risk  = bound > HARMLESS * memory->usual + 1 ? PETSC_INFINITY : memory->risk + PetscMax(bound - 2 * now->solved.size, 0);
     memory->usual = PetscMax(bound, now->fresh ? 0 : AGEING * memory->usual);
   }
   loop->correction = PetscMax(loop->correction, now->solved.size);
-  if (now->solved.accurate && now->hidden == 0 && !memory->fragile && FINER * memory->risk <= EvidenceAllowed(loop) && RateSuffices(loop, now->solved.size))
+  if (now->solved.accurate && now->hidden == 0 && !memory->fragile && memory->risk <= RISK * EvidenceAllowed(loop) && RateSuffices(loop, now->solved.size))
     loop->reason = SNES_CONVERGED_SNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

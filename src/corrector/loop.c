@@ -15,6 +15,7 @@ static PetscErrorCode Evaluate(Loop *loop)
   PetscFunctionBegin;
   PetscCall(SNESComputeFunction(snes, now->U, now->R));
   IMEXLMM_DOMAIN_ERROR(snes) = PETSC_FALSE; /* the residual shows it */
+  jac->evaluated             = EquationCount(jac->eq);
   PetscCall(VecNorm(now->R, NORM_2, &snes->norm));
   PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
   now->r = snes->norm, now->hidden = 0, now->jacobian = 0, now->fresh = PETSC_FALSE;
@@ -59,13 +60,14 @@ static PetscBool StaysHidden(const Loop *loop)
 }
 
 /* The update over the one before: at most 1, or 0 if there is none to compare with, and not finite if there is no update.
-   An error that stays hidden makes it slow, whatever the updates say. */
+   An error that stays hidden makes it slow, whatever the updates say. Where each has the derivative of its own iterate, a falling residual is progress too. */
 static PetscReal Rate(const Loop *loop)
 {
   const Iterate *now = &loop->now, *base = &loop->base;
 
   if (!(now->r < PETSC_INFINITY && now->solved.size < PETSC_INFINITY)) return PETSC_INFINITY;
   if (now->jacobian != base->jacobian) return 0;
+  if (loop->corrector->jac->free && now->solved.size > SLOW * base->solved.size && now->r < SLOW * base->r) return SLOW;
   if (now->solved.size >= base->solved.size) return 1;
   return PetscMax(now->solved.size / base->solved.size, StaysHidden(loop) ? (1 + SLOW) / 2 : 0);
 }
@@ -127,6 +129,7 @@ static PetscErrorCode Recover(Loop *loop, PetscReal rate, PetscBool wrong)
   }
   if (rate >= 1) PetscCall(VecCopy(base->U, now->U));
   if (rate >= 1) PetscCall(VecCopy(base->R, now->R));
+  if (rate >= 1) jac->evaluated = -1;
   jac->memory.stale = PETSC_TRUE;
   base->jacobian = 0, loop->correction = now->r = 0, loop->damping = 1;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,7 +6,6 @@
 
 #define SHARE       0.1  /* of its own correction may be left of a stage under error control, */
 #define FIXED_SHARE 1e-4 /* and at fixed steps, where nothing would notice more */
-#define FINER       1e-3 /* this share of anything is negligible beside it */
 #define SLACK       4    /* a weighted residual overstates the error by about this much */
 #define SLOW        0.5  /* a rate at which the Jacobian is renewed at once */
 

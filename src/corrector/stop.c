@@ -3,7 +3,6 @@
 #include "corrector.h"
 
 #define SNES_DEFAULT_RTOL 1e-8 /* as PETSc sets it, and stol */
-#define FAR_BELOW         1e-3 /* an update this far below the correction changes nothing that the scheme could tell */
 
 typedef struct {
   PetscErrorCode (*test)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
@@ -45,11 +44,11 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, P
   PetscCall(VecCopy(snes->vec_sol, stop->last));
   stop->residual = residual;
   if (!iteration) stop->first = residual;
-  else if (stop->early && residual <= 10 * FAR_BELOW * stop->first) {
+  else if (stop->early && residual <= 10 * FINER * stop->first) {
     PetscCall(VecWAXPY(stop->work, -1, stop->start, stop->last));
     PetscCall(VecNorm(stop->work, NORM_2, &correction));
   }
-  if (update < FAR_BELOW * correction) *reason = SNES_CONVERGED_SNORM_RELATIVE;
+  if (update < FINER * correction) *reason = SNES_CONVERGED_SNORM_RELATIVE;
   else if (!iteration || residual <= stop->rounding) PetscCall(IsRounding(stop, &rounding));
   if (rounding) *reason = SNES_CONVERGED_FNORM_ABS;
   if (!*reason && !iteration) PetscCall(EquationResidual(stop->eq, &stop->posed, stop->last, stop->work)); /* its Jacobian may rest on the last evaluation */

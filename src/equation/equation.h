@@ -10,6 +10,7 @@
 #include "../vector/vector.h"
 
 #define MOST_FIELDS 16
+#define AGREEMENT   1e-3 /* a Jacobian that is off by more is only an approximation */
 
 /* What a stage solves for */
 typedef enum {
@@ -69,6 +70,12 @@ typedef struct {
   PetscObjectId objects[2];
   PetscInt64    solver; /* how much of the SNES's work may be taken over */
 } Signature;
+
+/* Of the evaluations so far */
+static inline PetscInt EquationCount(const Equation *eq)
+{
+  return eq->ts->ifuncs + eq->ts->rhsfuncs;
+}
 
 /* equation.c */
 PETSC_INTERN PetscErrorCode EquationGetSignature(const Equation *, Signature *);

@@ -2,8 +2,7 @@
    shift times the identity. */
 #include "jacobian.h"
 
-#define SPREAD    0x1p16 /* tolerances count as the size of a small unknown, so that a difference moves it by 1e-3 of one */
-#define AGREEMENT 1e-3   /* a coloured Jacobian that is off by more lacks entries */
+#define SPREAD 0x1p16 /* tolerances count as the size of a small unknown, so that a difference moves it by 1e-3 of one */
 
 static const char key[] = "TSIMEXLMM_Colouring";
 

@@ -156,12 +156,20 @@ static PetscErrorCode WeighRows(Jacobian *jac)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* At jac->U. Without entries, a mass matrix that is not diagonal cannot be applied, so products are then differences. */
-PetscErrorCode JacobianForm(Jacobian *jac)
+PetscErrorCode JacobianGetStates(const Jacobian *jac, PetscObjectState states[2])
 {
-  Equation *eq     = jac->eq;
-  SNES      snes   = eq->ts->snes;
-  PetscBool stored = PETSC_FALSE;
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 2; i++) PetscCall(PetscObjectStateGet((PetscObject)(i ? jac->P : jac->A), &states[i]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At jac->U, whose residual may just have been `evaluated`. Without entries, a mass matrix that is not diagonal cannot be applied, so products are then differences. */
+PetscErrorCode JacobianForm(Jacobian *jac, PetscBool evaluated)
+{
+  Equation        *eq     = jac->eq;
+  SNES             snes   = eq->ts->snes;
+  PetscBool        stored = PETSC_FALSE;
+  PetscObjectState states[2][2];
 
   PetscFunctionBegin;
   for (Vec *const *v = (Vec *const[]){&jac->mass, &jac->scale[0], &jac->scale[1], &jac->rows, NULL}; *v; v++)
@@ -172,9 +180,12 @@ PetscErrorCode JacobianForm(Jacobian *jac)
   if (!eq->solve) PetscCall(MatHasOperation(snes->jacobian, MATOP_GET_ROW, &stored));
   if (jac->memory.source == SOURCE_KRYLOV || !(stored || (eq->diagonal && eq->linear))) jac->free = PETSC_TRUE;
   if (stored && !(eq->diagonal && eq->linear)) PetscCall(JacobianFormMass(jac, jac->U));
-  else PetscCall(ProbeMass(eq, jac->U, jac->T, jac->mass));
-  if (!jac->M && !eq->solve) PetscCall(Evaluate(jac, jac->U, PETSC_TRUE));
+  else if (!eq->solve) PetscCall(Evaluate(jac, jac->U, (PetscBool)!evaluated));
   if (!eq->solve) jac->A = snes->jacobian, jac->P = snes->jacobian_pre;
+  if (jac->A) PetscCall(JacobianGetStates(jac, states[0]));
+  if (!jac->M) PetscCall(ProbeMass(eq, jac->U, jac->T, jac->mass));
+  if (jac->A) PetscCall(JacobianGetStates(jac, states[1]));
+  if (jac->A && memcmp(states[0], states[1], sizeof(states[0])) != 0) PetscCall(Evaluate(jac, jac->U, PETSC_TRUE)); /* a residual may write into it */
   if (jac->free && eq->mask) PetscCall(SNESComputeFunction(snes, jac->U, jac->R));
   PetscCall(WeighRows(jac));
   PetscFunctionReturn(PETSC_SUCCESS);

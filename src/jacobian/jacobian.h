@@ -73,6 +73,7 @@ typedef struct {
   PetscBool        delicate; /* it may be singular, so the application's KSP gets true residuals only */
 
   Vec       U, R, T, rows; /* of the present iterate; the first three are borrowed */
+  PetscInt  evaluated;     /* EquationCount() after its residual */
   KSP       outer;
   Padding   padding;
   PetscBool bare;       /* the solve under way applies the PC alone */
@@ -119,8 +120,9 @@ PETSC_INTERN PetscErrorCode SourceReset(Jacobian *);
 /* form.c */
 PETSC_INTERN PetscErrorCode JacobianMultiply(Jacobian *, Vec, Vec);
 PETSC_INTERN PetscErrorCode JacobianDifference(Jacobian *, Vec, Vec, PetscReal *);
+PETSC_INTERN PetscErrorCode JacobianGetStates(const Jacobian *, PetscObjectState[2]);
 PETSC_INTERN PetscErrorCode JacobianFormMass(Jacobian *, Vec);
-PETSC_INTERN PetscErrorCode JacobianForm(Jacobian *);
+PETSC_INTERN PetscErrorCode JacobianForm(Jacobian *, PetscBool);
 
 /* precondition.c */
 PETSC_INTERN PetscErrorCode PreconditionerExamine(Jacobian *);

@@ -47,15 +47,9 @@ static PetscErrorCode FindGain(Jacobian *jac)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetStates(const Jacobian *jac, PetscObjectState states[2])
-{
-  PetscFunctionBegin;
-  for (PetscInt i = 0; i < 2; i++) PetscCall(PetscObjectStateGet((PetscObject)(i ? jac->P : jac->A), &states[i]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* From nothing but the memory. Coarse grids are formed as the preconditioner is set up, so that needs the same pose. */
-static PetscErrorCode Form(Jacobian *jac)
+/* From nothing but the memory. Coarse grids are formed as the preconditioner is set up, so that needs the same pose.
+   If its point is `here`, the residual there may be the last that the application has seen. */
+static PetscErrorCode Form(Jacobian *jac, PetscBool here)
 {
   Equation        *eq     = jac->eq;
   JacobianMemory  *memory = &jac->memory;
@@ -71,7 +65,7 @@ static PetscErrorCode Form(Jacobian *jac)
   PetscCall(SNESSetSolution(snes, jac->U));
   PetscCall(ScratchGet(eq->scratch, &jac->R));
   if (jac->taken != memory->source || !(jac->over.function || eq->solve)) PetscCall(SourceTake(jac, jac->U, PETSC_FALSE));
-  PetscCall(JacobianForm(jac));
+  PetscCall(JacobianForm(jac, (PetscBool)(here && jac->evaluated == EquationCount(eq))));
   PetscCall(PreconditionerExamine(jac));
   if (jac->A) PetscCall(PetscObjectGetId((PetscObject)jac->A, &pattern[0]));
   if (jac->shiftable) PetscCall(MatGetNonzeroState(jac->A, &pattern[1]));
@@ -81,7 +75,7 @@ static PetscErrorCode Form(Jacobian *jac)
   PetscCall(PreconditionerLoad(jac));
   PetscCall(FindGain(jac));
   if (jac->shiftable) memory->factored = wanted;
-  if (jac->A) PetscCall(GetStates(jac, jac->states));
+  if (jac->A) PetscCall(JacobianGetStates(jac, jac->states));
   jac->formed = PETSC_TRUE;
   PetscCall(ScratchRestore(eq->scratch, &jac->R));
   PetscCall(SNESSetSolution(snes, U));
@@ -123,7 +117,7 @@ static PetscErrorCode IsOverwritten(const Jacobian *jac, PetscBool *overwritten)
   *overwritten = (PetscBool)(!jac->formed || (jac->A && (jac->A != snes->jacobian || jac->P != snes->jacobian_pre)));
   if (jac->A && jac->sound && snes->ksp->pc->pmat != (jac->shifted ? jac->shifted : jac->P)) *overwritten = PETSC_TRUE;
   if (*overwritten || !jac->A) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GetStates(jac, states));
+  PetscCall(JacobianGetStates(jac, states));
   for (PetscInt i = 0; i < 2; i++) PetscCall(PetscObjectTypeCompare((PetscObject)(i ? jac->P : jac->A), MATMFFD, &free[i]));
   *overwritten = (PetscBool)((!free[0] && states[0] != jac->states[0]) || (!free[1] && states[1] != jac->states[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,12 +128,13 @@ PetscErrorCode JacobianPrepare(Jacobian *jac, Vec U, Vec R)
 {
   JacobianMemory *memory = &jac->memory;
   const PetscReal shift  = jac->eq->posed.shift;
+  const PetscInt  count  = memory->count;
   PetscBool       overwritten, due = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (memory->shift == 0 || memory->stale || Ratio(shift, memory->shift) > FARTHEST) PetscCall(Renew(jac, U));
   PetscCall(IsOverwritten(jac, &overwritten));
-  if (overwritten) PetscCall(Form(jac));
+  if (overwritten) PetscCall(Form(jac, (PetscBool)(memory->count != count)));
   if (!SameShift(shift, memory->factored) && !jac->eq->solve) {
     const PetscReal ratio = Ratio(shift, memory->factored), price = jac->shiftable ? memory->refresh : memory->price;
 
@@ -147,7 +142,7 @@ PetscErrorCode JacobianPrepare(Jacobian *jac, Vec U, Vec R)
   }
   if (due && jac->shiftable) memory->factored = shift, memory->drag = 0, memory->cheapest = 0;
   else if (due) PetscCall(Renew(jac, U));
-  if (!jac->formed) PetscCall(Form(jac));
+  if (!jac->formed) PetscCall(Form(jac, PETSC_TRUE));
   if (jac->loaded != memory->factored) PetscCall(PreconditionerLoad(jac));
   jac->U = U, jac->R = R;
   PetscCall(SetRows(jac));

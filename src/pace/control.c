@@ -12,7 +12,6 @@
 #define TOO_ROUGH        0.6 /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
 #define SMOOTH_ENOUGH    0.4 /* and it rises only below this. Nearer the above makes it flicker. */
 #define RESPITE          10  /* steps at the safe order, after roughness has led there. Fewer let an undamped mode build up; more cost accuracy. */
-#define DOUBLINGS        5   /* of that at most, as the noise of a poor solver is rough too */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
 #define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
 #define JUMP             100 /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
@@ -73,7 +72,7 @@ static PetscBool Hold(Pace *pace)
   Watch *watch = &pace->watch;
 
   WatchWait(pace, RESPITE);
-  if (!watch->ceiling && watch->lowered && (watch->since > 3 * RESPITE || watch->lowered > DOUBLINGS)) watch->lowered--, watch->since = 0;
+  if (!watch->ceiling && watch->lowered && (watch->since > 3 * RESPITE || watch->lowered > MOST_PATIENT)) watch->lowered--, watch->since = 0;
   if (pace->order == SAFE_ORDER + 1 && pace->roughness > TOO_ROUGH) WatchHoldOrder(pace);
   return (PetscBool)(watch->ceiling && pace->order >= SAFE_ORDER);
 }

@@ -7,7 +7,9 @@
 #define CONTROL_TARGET 0.06 /* of the tolerance. Higher takes fewer steps, but more rejections, and each of those shortens the memory. */
 #define DEEPEST_CUT    1e-3 /* of a rejected step. An error far above 1 says little, but each further attempt counts against -ts_max_reject. */
 
-#define SAFE_ORDER 2 /* A-stable */
+#define SAFE_ORDER   2   /* A-stable */
+#define MOST_PATIENT 4   /* times in a row may a wait or an alarm be raised, as the last came to nothing */
+#define MOST_EXCESS  1e3 /* of sigma over a rate that has fallen unseen */
 
 /* What the pace needs to know of the scheme */
 typedef struct {

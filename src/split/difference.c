@@ -3,7 +3,6 @@
 #include "splitimpl.h"
 
 #define DIFFERENCE 1e-6 /* relative; larger than usual, as solves with A0 amplify rounding but not truncation */
-#define AGREEMENT  1e-3 /* a Jacobian that is off by more is only an approximation */
 
 typedef struct {
   const Linearization *lin;

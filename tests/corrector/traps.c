@@ -138,6 +138,21 @@ static PetscErrorCode ARectifierGetsOverAFailedFactorization(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its iterates make wild excursions, and a run may stumble on any tolerance */
+static PetscErrorCode ARectifierIsRightAtManyTolerances(void)
+{
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 150; i++) {
+    const double tolerance = pow(10, Uniform(-5, -2));
+    Small        s         = *SmallFind("rectifier");
+
+    s.differenced = (PetscBool)(i % 3 == 0);
+    PetscCall(Solve(tolerance, &s));
+    EXPECT_NEAR(s.u[0], 8.0908, 1e-4 + 100 * tolerance);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The algebraic unknown z jumps from 0 to 2 at t = 1, through z + z^3 = 10; y is its integral */
 SMALL_FUNCTION(Jump)
 {
@@ -258,6 +273,6 @@ static PetscErrorCode FoldsAndKineticsAreNotDear(void)
 }
 
 RUN_TESTS(TEST(AFieldThatIsLetGoStays), TEST(AReactionFreezesBesideAnyEnergy), TEST(ASmallFieldIsRightAtFixedSteps), TEST(AScaledRowDoesNotEndTheIteration),
-          TEST(AHugeResidualIsNoRounding), TEST(ARectifierGetsOverAFailedFactorization), TEST(AnAlgebraicUnknownMayJump),
-          TEST(AnOverflowOrAnInfiniteJacobianIsAFailure), TEST(AJacobianThatIsFarTooLargeIsReplaced), TEST(TheLeastStepMustMeetTheToleranceToo),
-          TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(FoldsAndKineticsAreNotDear))
+          TEST(AHugeResidualIsNoRounding), TEST(ARectifierGetsOverAFailedFactorization), TEST(ARectifierIsRightAtManyTolerances),
+          TEST(AnAlgebraicUnknownMayJump), TEST(AnOverflowOrAnInfiniteJacobianIsAFailure), TEST(AJacobianThatIsFarTooLargeIsReplaced),
+          TEST(TheLeastStepMustMeetTheToleranceToo), TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(FoldsAndKineticsAreNotDear))

@@ -10,9 +10,10 @@ from typing import Any
 
 from flow import flow
 from page import main, panels, save, table
+from small import ratios
 from support import BUILD, distance, output, read_vec, summary
 from sweeps import METHODS, Result, Runs, cheapest, decades, ratio, series
-from tutorials import tutorials
+from tutorials import short, tutorials, untuned
 
 PAGE = "performance.md"
 
@@ -110,6 +111,11 @@ def dmda() -> None:
     table(PAGE, "dmda", ["Ratio", "Error", *METHODS[1:], "imexlmm, split"], rows)
 
 
+def small() -> None:
+    found = ratios(output(f"{BUILD}/bench/small", timeout=3600).splitlines())
+    table(PAGE, "small", ["Problem", "Steps", "Evaluations", "Jacobians", "Solves"], [[name, *(f"{r:.2f}" for r in row)] for name, row in found.items()])
+
+
 def channel() -> None:
     flow = "channel -case random -nx 16 -ny 128 -nz 16 -ts_max_time 0.1"
     steps = [0.1 / n for n in (5, 10, 20, 40, 80, 160, 320)]
@@ -182,4 +188,4 @@ def spectrum() -> None:
            for n, drift, r in runs])
 
 
-main([tutorials, dmda, porous, channel, flow, analysis, step, scaling, spectrum])
+main([untuned, tutorials, short, dmda, small, porous, channel, flow, analysis, step, scaling, spectrum])

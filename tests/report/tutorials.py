@@ -16,6 +16,14 @@ CASES = {"advection-diffusion-reaction/ex5.c advection-diffusion-reaction/reacti
          "ex12.c": "-da_grid_x 40 -da_grid_y 40 -ts_max_time 1",
          "ex13.c": "-da_grid_x 64 -da_grid_y 64 -ts_max_time 0.1",
          "ex45.c": "-dm_plex_simplex 0 -dm_plex_box_faces 16,16 -sol_type trig_trig -temp_petscspace_degree 2 -ts_max_time 3 -ts_dt 1e-3"}
+UNTUNED = {"ex2.c": "-M 2000 -ts_max_time 10",
+           "ex15.c": "-da_grid_x 64 -da_grid_y 64 -ts_max_time 0.1",
+           "advection-diffusion-reaction/ex3.c": "-da_grid_x 1000 -ts_max_time 0.01",
+           "advection-diffusion-reaction/ex4.c": "-da_grid_x 500 -ts_max_time 1"}
+SHORT = {"ex22.c": "-da_grid_x 200 -ts_dt .005 -ts_max_time .1",
+         "ex53.c": "-sol_type mandel -dm_plex_simplex 0 -dm_plex_box_lower -0.5,-0.125 -dm_plex_box_upper 0.5,0.125 -dm_plex_separate_marker -dm_refine 1 "
+                   "-displacement_petscspace_degree 2 -tracestrain_petscspace_degree 1 -pressure_petscspace_degree 1 -pc_type lu "
+                   "-ts_dt 0.0028666667 -ts_max_steps 2"}
 COMMON = f"-dll_append {LIBRARY} -ts_adapt_type basic -ts_max_steps 100000 -ts_exact_final_time matchstep -ts_max_snes_failures -1 -log_view"
 SWEEPS = [("imexlmm", "", 1e-6), ("TSBDF", "-ts_bdf_order 5", 1e-6), ("TSBDF ksponly", "-ts_bdf_order 5 -snes_type ksponly", 1e-6),
           ("TSBDF lower", "-ts_bdf_order 3", 1e-4), ("TSARKIMEX", "-ts_arkimex_type 4", 1e-4), ("TSROSW", "", 1e-4)]
@@ -56,16 +64,40 @@ def sweep(program: str, rescue: str, scratch: Path) -> list[Result]:
     return results
 
 
-def tutorials() -> None:
+def build(sources: str, scratch: str) -> None:
+    if not build_tutorial(sources.split(), Path(scratch) / "host"):
+        raise SystemExit("PETSc's tutorials are not installed: set PETSC_DIR, or install libpetsc3.18-dev-examples")
+
+
+def compare(title: str, cases: dict[str, str]) -> None:
     rows, ratios = [], []
     with tempfile.TemporaryDirectory() as scratch:
-        for sources, arguments in CASES.items():
-            if not build_tutorial(sources.split(), Path(scratch) / "host"):
-                raise SystemExit("PETSc's tutorials are not installed: set PETSC_DIR, or install libpetsc3.18-dev-examples")
+        for sources, arguments in cases.items():
+            build(sources, scratch)
             results = sweep(f"{scratch}/host {arguments} {COMMON}", RESCUE.get(sources, ""), Path(scratch))
             fine, coarse = (cheapest(results, "imexlmm", "seconds", limit) for limit in (1e-6, 1e-4))
             best, name = min((cheapest(results, method, "seconds", 1e-4), method) for method, _, _ in SWEEPS[1:] if "ksponly" not in method)
             ratios.append([cheapest(results, "TSBDF", "seconds", 1e-6) / fine, cheapest(results, "TSBDF ksponly", "seconds", 1e-6) / fine, best / coarse])
             rows.append([f"`{sources.split()[0]}`", *(ratio(r, 1) for r in ratios[-1][:2]), f"{ratio(best, coarse)} ({name.split()[0]})"])
     rows.append(["Geometric mean", *(ratio(statistics.geometric_mean([r for r in column if 0 < r < math.inf]), 1) for column in zip(*ratios))])
-    table("performance.md", "tutorials", ["Tutorial", "TSBDF(5) at 1e-6", "The same with `ksponly`", "The best peer at 1e-4"], rows)
+    table("performance.md", title, ["Tutorial", "TSBDF(5) at 1e-6", "The same with `ksponly`", "The best peer at 1e-4"], rows)
+
+
+def tutorials() -> None:
+    compare("tutorials", CASES)
+
+
+def untuned() -> None:
+    compare("untuned", UNTUNED)
+
+
+def short() -> None:
+    """The best of five runs."""
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for source, arguments in SHORT.items():
+            build(source, scratch)
+            logs = [[launch(f"{scratch}/host {arguments} {ours} -log_view").stdout for _ in range(5)]
+                    for ours in (f"-dll_append {LIBRARY} -ts_type imexlmm", "")]
+            rows.append([f"`{source}`", ratio(*(min(float(re.findall(r"(?m)^TSStep +\d+ \S+ +(\S+)", log)[0]) for log in runs) for runs in logs))])
+    table("performance.md", "short", ["Tutorial", "Time of imexlmm over that of its own type"], rows)
