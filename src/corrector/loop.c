@@ -123,6 +123,7 @@ static PetscErrorCode Recover(Loop *loop, PetscReal rate, PetscBool wrong)
   if (rate >= 1 && base->fresh && !wrong) {
     loop->damping *= DAMPING;
     if (loop->damping < PETSC_SQRT_MACHINE_EPSILON || !loop->demand->patient) loop->reason = SNES_DIVERGED_LINE_SEARCH;
+    if (!base->solved.accurate) loop->reason = SNES_DIVERGED_LINEAR_SOLVE;
     PetscCall(VecWAXPY(now->U, -loop->damping, base->D, base->U));
     if (!loop->reason) PetscCall(Evaluate(loop));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -152,6 +153,9 @@ static PetscErrorCode Run(Loop *loop)
     rate = Rate(loop);
     PetscCall(Doubt(loop, rate, &wrong));
     if (rate == 0 || (rate <= SLOW && loop->damping == 1)) PetscCall(Advance(loop, rate));
+    else if (loop->now.fresh && jac->memory.source == SOURCE_APPLICATION && jac->eq->posed.part != jac->eq->own &&
+             jac->eq->hasG) /* without G it may be singular */
+      jac->memory.source++, jac->memory.stale = PETSC_TRUE;
     else if (loop->now.fresh) loop->reason = jac->sound ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_JACOBIAN_DOMAIN;
     else if (loop->base.jacobian) PetscCall(Recover(loop, rate, wrong));
     else jac->memory.stale = PETSC_TRUE;

@@ -10,7 +10,8 @@
 #include "../vector/vector.h"
 
 #define MOST_FIELDS 16
-#define AGREEMENT   1e-3 /* a Jacobian that is off by more is only an approximation */
+#define ABOVE_NOISE 0x1p12 /* a field that is 0 but for rounding counts as this many times that */
+#define AGREEMENT   1e-3   /* a Jacobian that is off by more is only an approximation */
 
 /* What a stage solves for */
 typedef enum {

@@ -155,16 +155,26 @@ static PetscErrorCode OnAlgebraicRows(Equation *eq, Vec X, Vec work, PetscReal *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* |G(X) - G| */
+static PetscErrorCode ChangeOfG(Equation *eq, PetscReal t, Vec X, Vec G, Vec change)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationG(eq, t, X, change, NULL));
+  PetscCall(VecAXPY(change, -1, G));
+  PetscCall(VecAbs(change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* No step size makes an explicit constraint stable. G may be data on the algebraic rows; or it may vanish there, as a
    reaction does at a Dirichlet equilibrium, and is then held at 0 while it stays below what the small change from U to X does to it.
-   Otherwise it takes part in a constraint, and all of it has to be implicit. */
+   No change is small for a field that is 0. Otherwise G takes part in a constraint, and all of it has to be implicit. */
 PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, Vec X, PetscBool *constrained, PetscBool *data)
 {
-  Vec       A, B, work;
+  Vec       A, B, work, sized;
   PetscReal determined, change, beyond;
 
   PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &A, &B, &work));
+  PetscCall(ScratchGet(eq->scratch, &A, &B, &work, &sized));
   PetscCall(VecZeroEntries(work));
   PetscCall(EquationPart(eq, PART_F, t, X, work, A));
   PetscCall(EquationPart(eq, PART_F, t, U, work, B));
@@ -172,11 +182,15 @@ PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, Vec X, PetscBo
   PetscCall(VecAbs(A));
   PetscCall(VecAXPY(A, 1, eq->mask));
   PetscCall(VecMin(A, NULL, &determined)); /* 0 if F does not depend on u in some algebraic row */
-  PetscCall(EquationG(eq, t, X, A, NULL));
   PetscCall(EquationG(eq, t, U, B, NULL));
-  PetscCall(VecAXPY(A, -1, B));
-  PetscCall(VecAbs(A));
+  PetscCall(ChangeOfG(eq, t, X, B, A));
   PetscCall(OnAlgebraicRows(eq, A, work, &change));
+  PetscCall(UnitsSpread(eq, eq->units.peak, work));
+  PetscCall(VectorMakeMask(work, sized));
+  PetscCall(VecWAXPY(work, -1, U, X));
+  PetscCall(VecPointwiseMult(work, sized, work));
+  PetscCall(VecAXPY(work, 1, U));
+  if (change > 0) PetscCall(ChangeOfG(eq, t, work, B, A));
   PetscCall(VectorExcess(B, 1, A, eq->scratch));
   PetscCall(OnAlgebraicRows(eq, B, work, &beyond));
   *data        = (PetscBool)(beyond > 0);
@@ -184,6 +198,6 @@ PetscErrorCode ProbeConstraints(Equation *eq, PetscReal t, Vec U, Vec X, PetscBo
   PetscCall(VecDestroy(&eq->held));
   if (change > 0) PetscCall(VecDuplicate(A, &eq->held));
   if (change > 0) PetscCall(VecCopy(A, eq->held));
-  PetscCall(ScratchRestore(eq->scratch, &A, &B, &work));
+  PetscCall(ScratchRestore(eq->scratch, &A, &B, &work, &sized));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,7 +2,6 @@
    vector's blocks, or in a small system its unknowns. Single entries of a field will not do: ahead of a front they are 0. */
 #include "equation.h"
 
-#define ABOVE_NOISE 0x1p12  /* a field that is 0 but for rounding counts as this many times that */
 #define PROBE_AGAIN 0x1p10  /* after so much growth, which rounding shares */
 #define ALIKE       0x1p-10 /* fields within this factor of the largest are differenced as one */
 
@@ -85,7 +84,7 @@ PetscErrorCode UnitsFollow(Equation *eq, PetscReal t, Vec U, PetscReal k, const 
   units->growth = PetscMin(units->growth * growth, PROBE_AGAIN);
   if (units->growth < PROBE_AGAIN || eq->fields == 1 || eq->controlled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FindNoise(eq, t, U, k, units->noise));
-  for (PetscInt f = 0; f < eq->fields; f++) units->peak[f] = PetscMax(units->peak[f], ABOVE_NOISE * units->noise[f]);
+  for (PetscInt f = 0; f < eq->fields; f++) units->peak[f] = units->peak[f] > 0 ? PetscMax(units->peak[f], ABOVE_NOISE * units->noise[f]) : 0;
   units->growth = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

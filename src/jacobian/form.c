@@ -11,7 +11,11 @@ PetscErrorCode JacobianDifference(Jacobian *jac, Vec X, Vec Y, PetscReal *magnif
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(jac->eq->scratch, &W));
+  PetscCall(jac->formed ? VecPointwiseDivide(Y, jac->R, jac->rows) : VecZeroEntries(Y)); /* it must show beside the residual */
+  PetscCall(VecAbs(Y));
   PetscCall(ColouringSpread(jac->U, jac->T, W));
+  PetscCall(VecPointwiseMult(Y, jac->T, Y));
+  PetscCall(VecAXPY(W, 1, Y));
   PetscCall(VecPointwiseDivide(W, X, W));
   PetscCall(VecNorm(W, NORM_INFINITY, &size));
   if (magnified) *magnified = size / DIFFERENCE;

@@ -30,6 +30,7 @@ typedef struct {
   PetscReal factored;    /* the shift of the preconditioner */
   PetscInt  source, count;
   PetscBool stale;          /* the next solve forms a new one */
+  PetscBool yielded;        /* our own Krylov method has stalled, so the application's takes over */
   PetscInt  cheapest;       /* the fewest iterations of a solve with this preconditioner, or 0 */
   PetscReal latest;         /* the shift of the last */
   PetscReal waste, drag;    /* iterations that a new Jacobian would have saved, and a new shift */

@@ -40,7 +40,7 @@ PetscErrorCode PreconditionerIsBare(const Jacobian *jac, PetscBool *bare)
 }
 
 /* After a Jacobian has been formed. A factorization needs nothing but entries, so it can be given a new shift without the application.
-   With a null space, or a Krylov method within, a right side of our own making might have no solution. */
+   With a null space, or a tight Krylov method within, a right side of our own making might have no solution. */
 PetscErrorCode PreconditionerExamine(Jacobian *jac)
 {
   KSP          ksp = jac->eq->ts->snes->ksp;
@@ -60,7 +60,8 @@ PetscErrorCode PreconditionerExamine(Jacobian *jac)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCFIELDSPLIT, &nested));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &one));
   PetscCall(PreconditionerIsBare(jac, &bare));
-  jac->delicate = (PetscBool)(spaces[0] || spaces[1] || spaces[2] || spaces[3] || ((jac->eq->mask || jac->eq->unknowns) && (nested || !(bare || one))));
+  jac->delicate = (PetscBool)(jac->memory.yielded || spaces[0] || spaces[1] || spaces[2] || spaces[3] ||
+                              ((jac->eq->mask || jac->eq->unknowns) && (nested || !(bare || one || ksp->rtol > PetscSqrtReal(KSP_DEFAULT_RTOL)))));
 
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
   if (factor) PetscCall(PCFactorGetUseInPlace(pc, &inplace));
@@ -95,34 +96,41 @@ static PetscErrorCode SetOperators(KSP ksp, Mat A, Mat P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A factorization that has failed would go on saying so */
-static PetscErrorCode ClearFailure(PC pc)
+/* Visits the factorizations in a PC. One that has failed would go on saying so, unless that is cleared. The least pivot goes from one value to another. */
+static PetscErrorCode Visit(PC pc, PetscBool clear, PetscReal from, PetscReal to)
 {
-  KSP      *inner = NULL, whole;
-  PetscInt  n     = 0;
-  PetscBool factor, is[3];
-  Mat       F;
+  KSP               *inner = NULL, whole;
+  PetscInt           n     = 0;
+  PetscBool          factor, is[3];
+  PetscReal          pivot = 0;
+  MatFactorShiftType shift = MAT_SHIFT_NONE;
+  Mat                F     = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PCSetFailedReason(pc, PC_NOERROR));
-  if (!pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (clear) PetscCall(PCSetFailedReason(pc, PC_NOERROR));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
-  if (factor) PetscCall(PCFactorGetMatrix(pc, &F));
-  if (factor && F) PetscCall(MatFactorClearError(F));
+  if (factor) PetscCall(PCFactorGetZeroPivot(pc, &pivot));
+  if (factor) PetscCall(PCFactorGetShiftType(pc, &shift));
+  if (pivot == from && shift == MAT_SHIFT_NONE) PetscCall(PCFactorSetZeroPivot(pc, to));
+  if (!pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (factor && clear) PetscCall(PCFactorGetMatrix(pc, &F));
+  if (F) PetscCall(MatFactorClearError(F));
   for (PetscInt i = 0; i < 3; i++) PetscCall(PetscObjectTypeCompare((PetscObject)pc, ((const char *[]){PCBJACOBI, PCASM, PCREDUNDANT})[i], &is[i]));
   if (is[0] || is[1]) PetscCall((is[0] ? PCBJacobiGetSubKSP : PCASMGetSubKSP)(pc, &n, NULL, &inner));
   if (is[2]) PetscCall(PCRedundantGetKSP(pc, &whole));
-  for (PetscInt i = 0; i < (is[2] ? 1 : n); i++) PetscCall(ClearFailure((is[2] ? whole : inner[i])->pc));
+  for (PetscInt i = 0; i < (is[2] ? 1 : n); i++) PetscCall(Visit((is[2] ? whole : inner[i])->pc, clear, from, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A dense factorization reports a zero pivot as an error */
+/* PETSc's default test for a zero pivot would depend on the units, so it is off meanwhile. A dense factorization reports one as an error. */
 static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
 {
-  PetscErrorCode error;
-  PetscBool      dense;
+  const PetscReal usual = 100 * PETSC_MACHINE_EPSILON, none = 1 / PETSC_MAX_REAL;
+  PetscErrorCode  error;
+  PetscBool       dense;
 
   PetscFunctionBegin;
+  PetscCall(Visit(ksp->pc, PETSC_TRUE, usual, none));
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->P, MATSEQDENSE, &dense));
   if (dense) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   error = PCSetUp(ksp->pc);
@@ -132,8 +140,10 @@ static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
   else {
     if (!dense) PetscCall(error);
     PetscCall(KSPSetUp(ksp));
+    PetscCall(Visit(ksp->pc, PETSC_FALSE, usual, none)); /* its blocks may be new */
     PetscCall(KSPSetUpOnBlocks(ksp));
   }
+  PetscCall(Visit(ksp->pc, PETSC_FALSE, none, usual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,7 +173,6 @@ PetscErrorCode PreconditionerLoad(Jacobian *jac)
   }
   for (Vec *const *v = (Vec *const[]){&ksp->vec_rhs, &ksp->vec_sol, NULL}; *v; v++) /* its work vectors are to be of this kind */
     if (!**v) PetscCall(PetscObjectReference((PetscObject)(**v = jac->rows)));
-  PetscCall(ClearFailure(ksp->pc));
   PetscCall(SetOperators(ksp, jac->shifted ? jac->shifted : jac->A, jac->shifted ? jac->shifted : jac->P));
   PetscCall(PetscGetFlops(&flops[0]));
   PetscCall(SetUp(jac, ksp));

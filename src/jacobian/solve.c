@@ -5,7 +5,7 @@
 
 #define TIGHTEST   1e-10 /* of the first residual; less may be its rounding */
 #define LOOSEST    0.1   /* that a KSP of the application's is asked for */
-#define MOST_OUTER 200   /* iterations around that KSP, or around a direct solver */
+#define MOST_OUTER 200   /* iterations of our own */
 #define ASSEMBLY   20    /* products take as long as evaluating a Jacobian, whose flops are seldom logged */
 
 static PetscErrorCode MatMult_Weighted(Mat S, Vec X, Vec Y)
@@ -80,7 +80,7 @@ static PetscErrorCode Iterate(Jacobian *jac, Vec B, PetscReal goal, PetscReal fi
   PetscErrorCode  error;
 
   PetscFunctionBegin;
-  PetscCall(KSPSetTolerances(outer, 0, goal, 1 / TIGHTEST, jac->bare && !jac->eq->solve ? theirs->max_it : MOST_OUTER));
+  PetscCall(KSPSetTolerances(outer, 0, goal, 1 / TIGHTEST, MOST_OUTER));
   if (loosen) theirs->rtol = PetscClipInterval(goal / first / 2, KSP_DEFAULT_RTOL, LOOSEST);
   if (!jac->bare) theirs->abstol = 0; /* its right sides are normalized */
   error = KSPSolve(outer, B, X);
@@ -96,7 +96,7 @@ static PetscErrorCode Iterate(Jacobian *jac, Vec B, PetscReal goal, PetscReal fi
 
 static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Solved *solved)
 {
-  const PetscReal gain = JacobianGain(jac);
+  const PetscReal gain = JacobianGain(jac), tightest = jac->free ? KSP_DEFAULT_RTOL : TIGHTEST; /* differences have far more rounding */
   Vec             B;
   PetscReal       first, goal, root;
   PetscInt        N;
@@ -112,7 +112,7 @@ static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec
   if (first == 0) PetscCall(VecZeroEntries(X));
   if (first == 0) *solved = (Solved){0, 0, PETSC_TRUE, 0};
   for (PetscInt pass = 0; pass < 2 && first > 0 && first < PETSC_INFINITY; pass++) { /* only the solution shows how stiff the residual was */
-    goal = PetscMax(goal, TIGHTEST * first);
+    goal = PetscMax(goal, tightest * first);
     PetscCall(KSPSetInitialGuessNonzero(jac->outer, (PetscBool)pass));
     PetscCall(Iterate(jac, B, goal, first, X));
     if (!(jac->outer->rnorm < first) || jac->outer->reason == KSP_DIVERGED_NANORINF || jac->outer->reason == KSP_DIVERGED_PC_FAILED) break;
@@ -120,7 +120,7 @@ static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec
     solved->left     = jac->outer->rnorm / root;
     solved->accurate = (PetscBool)(jac->outer->rnorm <= goal);
     goal             = accuracy.inner > 0 ? root * accuracy.inner * solved->size / gain : first;
-    if (!solved->accurate || !(jac->outer->rnorm > PetscMax(goal, TIGHTEST * first))) break;
+    if (!solved->accurate || !(jac->outer->rnorm > PetscMax(goal, tightest * first))) break;
   }
   PetscCall(ScratchRestore(jac->eq->scratch, &B));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -168,6 +168,11 @@ PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Sol
   PetscCall(PetscGetFlops(&flops[0]));
   if (!jac->delicate || (jac->free && !free)) PetscCall(SolveWeighted(jac, R, accuracy, X, solved));
   else PetscCall(SolveDelicately(jac, R, X, solved));
+  if (jac->bare && !jac->eq->solve && !solved->accurate && jac->outer->reason == KSP_DIVERGED_ITS) {
+    jac->memory.yielded = jac->delicate = PETSC_TRUE;
+    if (!jac->free || free) jac->bare = PETSC_FALSE, solved->size = PETSC_INFINITY;
+    if (!jac->bare) PetscCall(SolveDelicately(jac, R, X, solved));
+  }
   PetscCall(PetscGetFlops(&flops[1]));
   solved->work = jac->iterations - before;
   if (jac->memory.price == 0 && solved->work) PetscCall(FindPrices(jac, flops[1] - flops[0], solved->work));

@@ -12,6 +12,7 @@
 #define TOO_ROUGH        0.6 /* the order falls if its error is this share of the one below: a mode is unresolved or unstable. Less gives up order 5 early. */
 #define SMOOTH_ENOUGH    0.4 /* and it rises only below this. Nearer the above makes it flicker. */
 #define RESPITE          10  /* steps at the safe order, after roughness has led there. Fewer let an undamped mode build up; more cost accuracy. */
+#define RELAPSES         3   /* into roughness that mark such a mode. Fewer cost other problems 5% more steps; more let it build up. */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
 #define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
 #define JUMP             100 /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
@@ -65,15 +66,21 @@ static void NoteRoughness(Pace *pace, const ControlStep *step, PetscReal room)
   else pace->roughness += share * (now - pace->roughness);
 }
 
-/* Orders 3 to 5 amplify a mode near the imaginary axis until the steps have to resolve it. So whenever roughness leads down to the
-   safe order, that is held: for twice as long as before, within a limit, and half as long after a calm spell. Tells whether it is held now. */
+/* Orders 3 to 5 amplify a mode near the imaginary axis until the steps have to resolve it. So the safe order is held when roughness leads
+   down to it, or keeps lowering the order at about one step: each time for twice as long, within a limit, and half as long after a
+   calm spell. Tells whether it is held now. */
 static PetscBool Hold(Pace *pace)
 {
-  Watch *watch = &pace->watch;
+  Watch          *watch = &pace->watch;
+  const PetscReal K     = pace->nominal[0];
 
   WatchWait(pace, RESPITE);
   if (!watch->ceiling && watch->lowered && (watch->since > 3 * RESPITE || watch->lowered > MOST_PATIENT)) watch->lowered--, watch->since = 0;
-  if (pace->order == SAFE_ORDER + 1 && pace->roughness > TOO_ROUGH) WatchHoldOrder(pace);
+  if (pace->order > SAFE_ORDER && pace->roughness > TOO_ROUGH) {
+    watch->rises = K < AMPLE_STEP(pace) * watch->step && watch->step < AMPLE_STEP(pace) * K ? watch->rises + 1 : 0;
+    if (!watch->rises) watch->step = K;
+    if (pace->order == SAFE_ORDER + 1 || watch->rises >= RELAPSES) WatchHoldOrder(pace), watch->rises = 0;
+  }
   return (PetscBool)(watch->ceiling && pace->order >= SAFE_ORDER);
 }
 

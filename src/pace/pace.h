@@ -32,7 +32,7 @@ typedef struct {
   PetscReal step;
   PetscReal correction, lead; /* fading maxima of e, and of u less the extrapolation that G is taken at */
   PetscReal lowest, highest;  /* of the first, since the last alarm */
-  PetscInt  rises;            /* substeps since the lowest that set a new highest */
+  PetscInt  rises;            /* substeps since the lowest that set a new highest; where the order is free, relapses into roughness at that step */
   PetscInt  alarms;           /* that were false */
   PetscInt  ceiling;          /* on the order, or 0 */
   PetscInt  lowered, since;   /* how often that was set, and the substeps since */

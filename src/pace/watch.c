@@ -2,21 +2,22 @@
    All of this is observation, and the constants were found by experiment. */
 #include "pace.h"
 
-#define FADING     0.8   /* of a maximum in a substep, to a power of delta. Lower takes a zero crossing for calm; higher sees growth later. */
-#define ALARM      3     /* the growth that is looked into. At 10 a fast instability has done harm; each false alarm multiplies it by itself. */
-#define ROUNDING   1e-11 /* of the solution; smaller corrections are noise */
-#define ROUGH      0.3   /* times delta: e over the lead is the change of a mode in a step, and a slower one is the solution itself */
-#define RESPITE    200   /* substeps at the safe order before the full one is tried again; it doubles each time */
-#define GROSS      1e-2  /* the local error of a fixed step, over the solution. Lower would cut steps that users chose on purpose. */
-#define LAG_SHARE  0.3   /* a stiff mode's lag does not add up over the steps, as a local error does */
-#define DOUBT      0.05  /* of the solution, at which the split is probed */
-#define PROBE_WAIT 8     /* substeps at least between probes, which cost about 5; twice as many after each that found nothing */
-#define RESOLVED   2e-3  /* what the errors of the substeps in a step may then add up to */
-#define ACCURATE   1e-4  /* a local error that most users would be content with, as it is the default tolerance */
-#define FINEST_CUT 256   /* substeps in a step; more would be error control, without the user having asked for its cost */
-#define GRACE      50    /* substeps at that cut that may be gross, as after a jump */
-#define NEEDLESS   100   /* the step could be this many times longer */
-#define CRAWLING   500   /* for this many steps */
+#define FADING      0.8   /* of a maximum in a substep, to a power of delta. Lower takes a zero crossing for calm; higher sees growth later. */
+#define ALARM       3     /* the growth that is looked into. At 10 a fast instability has done harm; each false alarm multiplies it by itself. */
+#define ROUNDING    1e-11 /* of the solution; smaller corrections are noise */
+#define ROUGH       0.3   /* times delta: e over the lead is the change of a mode in a step, and a slower one is the solution itself */
+#define OSCILLATING 0.4   /* the same for a mode that the order makes unstable */
+#define RESPITE     200   /* substeps at the safe order before the full one is tried again; it doubles each time */
+#define GROSS       1e-2  /* the local error of a fixed step, over the solution. Lower would cut steps that users chose on purpose. */
+#define LAG_SHARE   0.3   /* a stiff mode's lag does not add up over the steps, as a local error does */
+#define DOUBT       0.05  /* of the solution, at which the split is probed */
+#define PROBE_WAIT  8     /* substeps at least between probes, which cost about 5; twice as many after each that found nothing */
+#define RESOLVED    2e-3  /* what the errors of the substeps in a step may then add up to */
+#define ACCURATE    1e-4  /* a local error that most users would be content with, as it is the default tolerance */
+#define FINEST_CUT  256   /* substeps in a step; more would be error control, without the user having asked for its cost */
+#define GRACE       50    /* substeps at that cut that may be gross, as after a jump */
+#define NEEDLESS    100   /* the step could be this many times longer */
+#define CRAWLING    500   /* for this many steps */
 
 /* Takes note of a substep. A true solution may grow without bound too, but not while every correction is of its own size; unless
    it is only coming up from 0, and then ever more slowly, or with the substeps of a start. One such substep may be a jump. */
@@ -113,7 +114,7 @@ PetscBool WatchLowerOrder(Pace *pace)
 {
   Watch *watch = &pace->watch;
 
-  if (pace->order <= SAFE_ORDER || watch->rises <= pace->order + 1 || watch->correction < ROUGH * PaceDelta(pace, pace->order) * watch->lead)
+  if (pace->order <= SAFE_ORDER || watch->rises <= pace->order + 1 || watch->correction < OSCILLATING * PaceDelta(pace, pace->order) * watch->lead)
     return PETSC_FALSE;
   WatchHoldOrder(pace);
   return PETSC_TRUE;

@@ -49,12 +49,15 @@ PetscErrorCode SplitAskBounds(Split split, PetscReal t, Vec U, SplitReport *repo
 /* Where d holds M u'. At fixed steps each field counts by its own size, and one that is still 0 tells no time scale. */
 static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscReal *size, PetscReal *rate)
 {
-  const NormType type = eq->controlled ? eq->ts->adapt->wnormtype : NORM_2;
+  const NormType type  = eq->controlled ? eq->ts->adapt->wnormtype : NORM_2;
+  const Units    units = eq->units;
   Vec            X, T;
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &X, &T));
+  for (PetscInt f = 0; f < eq->fields; f++) eq->units.peak[f] = units.peak[f] > ABOVE_NOISE * units.noise[f] ? units.peak[f] : 0;
   PetscCall(WeightsOfError(eq, eq->controlled ? history->uprev : history->p.Z[1], T));
+  eq->units = units;
   PetscCall(eq->mask ? VecPointwiseMult(X, eq->mask, history->uprev) : VecCopy(history->uprev, X));
   PetscCall(WeightsNorm(eq, X, T, type, size));
   PetscCall(EquationOverMass(eq, history->d, X));

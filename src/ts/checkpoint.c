@@ -50,8 +50,8 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
                                     &watch->unprobed,
                                     &watch->probes,
                                     &s->choice.withdrawn};
-  PetscBool *const       flags[] = {&s->orderfree,       &s->orderfloats,  &jac->stale,     NULL, NULL, NULL, &loop->fragile, NULL,
-                                    &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
+  PetscBool *const       flags[] = {&s->orderfree, &s->orderfloats,     &jac->stale,      &jac->yielded,   NULL, NULL, &loop->fragile,
+                                    NULL,          &s->choice.distrust, &s->choice.alarm, &s->choice.doubt};
   PetscReal *const       reals[] = {&s->unclipped,
                                     &s->afterevent,
                                     &jac->time,
@@ -131,7 +131,8 @@ static PetscInt PointVectors(const SplitMemory *split, PetscInt version)
 /* Up to version 2 the watch had other units, and a Jacobian less to be formed from. Both are taken anew. */
 static void Migrate(State *s)
 {
-  s->split.jacobian.shift = 0;
+  s->split.jacobian.yielded = s->split.corrector.fragile = PETSC_FALSE;
+  s->split.jacobian.shift                                = 0;
   s->pace.watch.order = s->pace.watch.unresolved = 0;
   if (s->split.treatment != SPLIT_AS_GIVEN) s->choice.parameters.delta = 1;
 }

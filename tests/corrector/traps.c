@@ -258,6 +258,54 @@ static PetscErrorCode UndampedModesCostLittleMoreThanAtOrderTwo(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Two masses on a stiff spring, of which one hangs on a soft one: they swing as one, and the stiff mode starts near the tolerance */
+SMALL_FUNCTION(Masses)
+{
+  f[0] = u[1], f[1] = PetscSqr(s->p[0]) * (u[2] - u[0]) - u[0];
+  f[2] = u[3], f[3] = PetscSqr(s->p[0]) * (u[0] - u[2]);
+}
+
+static PetscErrorCode AnExcitedStiffModeIsDampedToo(void)
+{
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 3; i++) {
+    Small s[2] = {{.n = 4, .f = Masses, .initial = {1, 0, 1}, .end = 10, .floor = 1, .p = {((double[]){100, 1000, 3000})[i]}}};
+
+    s[1] = s[0];
+    for (int free = 0; free < 2; free++) {
+      PetscCall(SetOptions("%s", free ? "-unused" : "-ts_imexlmm_order 2"));
+      PetscCall(Solve(1e-3, &s[free]));
+    }
+    EXPECT(s[1].steps <= 3 * s[0].steps, "trial %d took %d steps, and %d at order 2", i, (int)s[1].steps, (int)s[0].steps);
+    EXPECT_NEAR(s[1].u[0], cos(10 / sqrt(2)), 1e-2);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x' + x = y and y + y^3 = 3 sin 3t - x, with the right sides in G. From 0 nothing tells what a small change of x is. */
+SMALL_FUNCTION(Left)
+{
+  f[0] = -u[0], f[1] = -u[1] - u[1] * u[1] * u[1];
+}
+
+SMALL_FUNCTION(Right)
+{
+  f[0] = u[1], f[1] = 3 * sin(3 * t) - u[0];
+}
+
+static PetscErrorCode GIsNotHeldAtZeroForAFieldOfUnknownSize(void)
+{
+  PetscFunctionBeginUser;
+  PetscCall(SetOptions("-ts_dt 0.005"));
+  for (int power = -30; power <= 30; power += 30) {
+    Small s = {.n = 2, .f = Left, .g = Right, .end = 3, .massive = PETSC_TRUE, .mass = {{1}}, .unit = {ldexp(1, power), 1}};
+
+    PetscCall(Solve(0, &s));
+    EXPECT_NEAR(s.u[0], 0.4372, 2e-4);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* CVODE takes 925 and 1127 evaluations, with 29 and 15 Jacobians */
 static PetscErrorCode FoldsAndKineticsAreNotDear(void)
 {
@@ -275,4 +323,5 @@ static PetscErrorCode FoldsAndKineticsAreNotDear(void)
 RUN_TESTS(TEST(AFieldThatIsLetGoStays), TEST(AReactionFreezesBesideAnyEnergy), TEST(ASmallFieldIsRightAtFixedSteps), TEST(AScaledRowDoesNotEndTheIteration),
           TEST(AHugeResidualIsNoRounding), TEST(ARectifierGetsOverAFailedFactorization), TEST(ARectifierIsRightAtManyTolerances),
           TEST(AnAlgebraicUnknownMayJump), TEST(AnOverflowOrAnInfiniteJacobianIsAFailure), TEST(AJacobianThatIsFarTooLargeIsReplaced),
-          TEST(TheLeastStepMustMeetTheToleranceToo), TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(FoldsAndKineticsAreNotDear))
+          TEST(TheLeastStepMustMeetTheToleranceToo), TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(AnExcitedStiffModeIsDampedToo),
+          TEST(GIsNotHeldAtZeroForAFieldOfUnknownSize), TEST(FoldsAndKineticsAreNotDear))

@@ -43,13 +43,13 @@ static Small Draw(int kind)
   return s;
 }
 
-/* PETSc's own test for a zero pivot would depend on the units */
+/* PCREDUNDANT makes its first factorization before the library can reach its test for a zero pivot */
 static PetscErrorCode SolveInBothUnits(int trial, const char options[], double tolerance, Small s[2])
 {
   PetscFunctionBeginUser;
   s[0] = s[1] = Draw(trial % 5);
   for (int i = 0; i < N; i++) s[0].unit[i] = 1, s[1].unit[i] = ldexp(1, (int)Uniform(-40, 41)), s[1].row[i] = ldexp(1, (int)Uniform(-40, 41));
-  PetscCall(SetOptions("%s %s -pc_factor_zeropivot 1e-200 -sub_pc_factor_zeropivot 1e-200 -redundant_pc_factor_zeropivot 1e-200", options,
+  PetscCall(SetOptions("%s %s -redundant_pc_factor_zeropivot 1e-200", options,
                        trial % 2     ? ""
                        : Ranks() > 1 ? "-ksp_type preonly -pc_type redundant"
                                      : "-ksp_type preonly -pc_type lu"));

@@ -148,3 +148,11 @@ def test_flows_with_a_corrected_pressure_and_a_varying_density():
     pipe = f"{common} -mod_type conducting -sol_type pipe_wiggly -Fr 1e10 -temp_petscspace_degree 2 -ts_max_steps 1 -ts_dt 1e10 -ksp_atol 1e-12"
     errs_like_backward_euler(pipe)
     errs_like_backward_euler(pipe, "-ts_adapt_type basic -ts_max_steps 50")
+
+
+def test_a_cavity_whose_vorticity_is_born_under_a_poor_multigrid():
+    build("ex26.c")
+    common = "./host -da_refine 2 -lidvelocity 50 -ts_max_time 0.1 -ts_max_steps 9999 -ts_exact_final_time matchstep -ts_adapt_type none"
+    output(f"{common} -ts_type beuler -ts_dt 1e-4 -ts_view_solution binary:reference.bin")
+    output(f"{common} {LOAD} -pc_type mg -ts_dt 0.005 -ts_view_solution binary:run.bin")
+    assert distance(Path("run.bin"), Path("reference.bin")) < 1e-3 * max(map(abs, read_vec(Path("reference.bin"))))
