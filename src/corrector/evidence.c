@@ -6,14 +6,16 @@
 #define RISK     100  /* times the error allowed is what may go unseen. Ten times more saves 3% of the evaluations, and mistimes diodes. */
 #define HARMLESS 3    /* corrections: a residual that stands for no more hides nothing that error control would miss */
 
-/* The next predictions amplify what is left, and error control would take that for the error of the steps */
+/* The next predictions amplify what is left, and error control would take that for the error of the steps. It takes more of it
+   where a singular mass matrix hides algebraic unknowns, which a large gain betrays. */
 void EvidenceBegin(Loop *loop)
 {
   CorrectorMemory *memory = &loop->corrector->memory;
   const Demand    *demand = loop->demand;
 
-  loop->most   = demand->target / PetscSqrtReal(IMEXLMMBinomial(2 * demand->order + 2, demand->order + 1));
-  loop->share  = (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * (demand->first ? FINER : 1);
+  loop->most  = demand->target / PetscSqrtReal(IMEXLMMBinomial(2 * demand->order + 2, demand->order + 1));
+  loop->share = (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * (demand->first ? FINER : 1);
+  if (!loop->corrector->eq->diagonal && SHARE * loop->corrector->jac->memory.gain > 1) loop->most *= SHARE;
   memory->rate = demand->first || memory->rate == 0 ? 0 : PetscPowReal(PetscMax(memory->rate, FINER * FINER), AGEING);
 }
 
@@ -89,12 +91,14 @@ PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
 }
 
 /* A Jacobian that has become too large gives tiny updates, and shows only in a residual that does not fall. So each row's residual
-   is divided by the slope that the last update has shown. What rounding explains is left out. */
+   is divided by the slope that the last update has shown. What rounding explains is left out. On an exponential the updates do not
+   shrink, so it counts for as many of them as the residual needs to become harmless. */
 static PetscErrorCode FindHidden(Loop *loop)
 {
   Equation       *eq       = loop->corrector->eq;
   Iterate        *now      = &loop->now;
   const PetscReal harmless = PetscMax(HARMLESS * loop->correction, EvidenceAllowed(loop) / SHARE);
+  const PetscReal updates  = PetscMax(PetscLogReal(now->r / harmless) / PetscLogReal(PetscMax(loop->base.r / now->r, 1 / SLOW)), 1);
   Vec             slope, X, level;
 
   PetscFunctionBegin;
@@ -104,7 +108,7 @@ static PetscErrorCode FindHidden(Loop *loop)
     PetscCall(GetStrictRows(loop, slope));
     PetscCall(VecWAXPY(X, -1, loop->base.R, now->R));
     PetscCall(VecAbs(X));
-    if (loop->base.solved.size > 0) PetscCall(VecAXPY(slope, 1 / loop->base.solved.size, X));
+    if (loop->base.solved.size > 0) PetscCall(VecAXPY(slope, 1 / (updates * loop->base.solved.size), X));
     PetscCall(WeightsNorm(eq, now->R, slope, NORM_2, &now->hidden));
     if (now->hidden > harmless) {
       PetscCall(RoundingFind(eq, &eq->posed, now->U, now->R, level));

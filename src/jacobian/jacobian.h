@@ -35,6 +35,7 @@ typedef struct {
   PetscReal latest;         /* the shift of the last */
   PetscReal waste, drag;    /* iterations that a new Jacobian would have saved, and a new shift */
   PetscReal price, refresh; /* of those two, in iterations */
+  PetscReal gain;           /* by which an error may exceed its weighted residual */
 } JacobianMemory;
 
 typedef struct {
@@ -66,7 +67,6 @@ typedef struct {
   Mat              M;        /* dF/du', unless `mass` is all of it */
   Vec              mass;     /* its diagonal, or the size of its rows */
   Vec              scale[2]; /* a row weighs by (shift scale[0] + scale[1]) times the tolerance; the second is 0 unless it is algebraic */
-  PetscReal        gain;     /* by which an error may exceed its residual in those weights */
   PetscReal        flops[2]; /* of a product and of setting up the preconditioner, on this rank */
   PetscBool        sound;    /* it is finite */
   PetscBool        free;     /* products are differences at the present state, so only the preconditioner lags */

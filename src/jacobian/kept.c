@@ -34,7 +34,7 @@ static PetscErrorCode FindGain(Jacobian *jac)
   Vec       B, X;
 
   PetscFunctionBegin;
-  jac->gain = 0;
+  jac->memory.gain = 0;
   if ((eq->diagonal && !eq->mask) || jac->delicate || !jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ScratchGet(eq->scratch, &B, &X));
   PetscCall(SetRows(jac));
@@ -42,7 +42,7 @@ static PetscErrorCode FindGain(Jacobian *jac)
   PetscCall(VecPointwiseMult(B, jac->rows, B));
   PetscCall(PreconditionerIsBare(jac, &jac->bare));
   PetscCall(PreconditionerApply(jac, B, X));
-  PetscCall(WeightsNorm(eq, X, jac->T, NORM_2, &jac->gain));
+  PetscCall(WeightsNorm(eq, X, jac->T, NORM_2, &jac->memory.gain));
   PetscCall(ScratchRestore(eq->scratch, &B, &X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

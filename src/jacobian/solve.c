@@ -68,7 +68,7 @@ static PetscErrorCode CreateOuter(Jacobian *jac)
 /* By which an error may exceed its weighted residual. Where that is more than 1, it grows with the shift. */
 PetscReal JacobianGain(const Jacobian *jac)
 {
-  return PetscMax(1, jac->gain * PetscMax(jac->eq->posed.shift / jac->memory.shift, 1));
+  return PetscMax(1, jac->memory.gain * PetscMax(jac->eq->posed.shift / jac->memory.shift, 1));
 }
 
 /* Until the weighted residual, which is B at first, is at most the goal. A KSP that has no tolerance of the user's gets ours meanwhile. */

@@ -29,7 +29,8 @@ static PetscErrorCode Add(Mat sum, PetscReal factor, Mat A, MatStructure pattern
 
   PetscFunctionBegin;
   PetscCall(PetscObjectObjectTypeCompare((PetscObject)sum, (PetscObject)A, &same));
-  PetscCall(same ? PetscObjectReference((PetscObject)(term = A)) : MatConvert(A, ((PetscObject)sum)->type_name, MAT_INITIAL_MATRIX, &term));
+  PetscCall(same ? PetscObjectReference((PetscObject)(term = A)) : MatDuplicate(A, MAT_COPY_VALUES, &term)); /* a conversion may take its source apart */
+  if (!same) PetscCall(MatConvert(term, ((PetscObject)sum)->type_name, MAT_INPLACE_MATRIX, &term));
   PetscCall(MatAXPY(sum, factor, term, pattern));
   PetscCall(MatDestroy(&term));
   PetscFunctionReturn(PETSC_SUCCESS);

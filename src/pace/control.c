@@ -75,6 +75,7 @@ static PetscBool Hold(Pace *pace)
   const PetscReal K     = pace->nominal[0];
 
   WatchWait(pace, RESPITE);
+  if (watch->ceiling && 2 * AMPLE_STEP(pace) * K < watch->step) watch->ceiling = watch->since = 0, watch->lowered--; /* it does not pay */
   if (!watch->ceiling && watch->lowered && (watch->since > 3 * RESPITE || watch->lowered > MOST_PATIENT)) watch->lowered--, watch->since = 0;
   if (pace->order > SAFE_ORDER && pace->roughness > TOO_ROUGH) {
     watch->rises = K < AMPLE_STEP(pace) * watch->step && watch->step < AMPLE_STEP(pace) * K ? watch->rises + 1 : 0;
@@ -124,7 +125,7 @@ PetscReal ControlError(Pace *pace, const ControlStep *step, const ControlLimits 
   /* The first step can still be done again, so it is held to the target. A later error that a shorter step does not
      reduce was left by the steps before: shortening further would only resolve their transient. */
   if (step->first) error /= FIRST_ERROR * Target(limits, 1);
-  else if (rejections->count && !pace->scheme.free && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
+  else if (rejections->count && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
   /* A jump in G within the step shows in e only a step later, when it is too late. It shows at once in the defect, whose
      size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a step's worth. */
   if (!step->first && step->defect > JUMP * pace->defect && step->defect * pace->last / 2 > 1) error = PetscMax(error, step->defect * pace->last / 2);

@@ -74,7 +74,8 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
                                     &s->pace.roughness,
                                     &s->choice.established};
   PetscReal *const       third[] = {&loop->usual, &jac->factored, &jac->waste,  &jac->drag,     &jac->price,   &jac->refresh,
-                                    &loop->rate,  &loop->risk,    &loop->noise, &watch->growth, &watch->speed, &s->split.units.growth};
+                                    &loop->rate,  &loop->risk,    &loop->noise, &watch->growth, &watch->speed, &s->split.units.growth,
+                                    &jac->gain};
 
   EXCHANGE_ALL(ints, PetscInt);
   EXCHANGE_ALL(flags, PetscBool);

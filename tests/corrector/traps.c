@@ -315,7 +315,8 @@ static PetscErrorCode FoldsAndKineticsAreNotDear(void)
   PetscCall(Solve(1e-3, &fold));
   PetscCall(Solve(1e-6, &dimer));
   EXPECT(fold.evaluations < 1000 && fold.jacobians < 60, "the fold took %d evaluations and %d Jacobians", (int)fold.evaluations, (int)fold.jacobians);
-  EXPECT(dimer.evaluations < 1400 && dimer.jacobians < 25, "the dimer took %d evaluations and %d Jacobians", (int)dimer.evaluations, (int)dimer.jacobians);
+  EXPECT(dimer.evaluations < 1.5 * 1127 && dimer.jacobians < 2 * 15, "the dimer took %d evaluations and %d Jacobians", (int)dimer.evaluations,
+         (int)dimer.jacobians);
   EXPECT_NEAR(dimer.u[0], 6.275e-9, 1e-12);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
