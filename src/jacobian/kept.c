@@ -187,7 +187,9 @@ PetscErrorCode JacobianReset(Jacobian *jac)
   PetscFunctionBegin;
   for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&jac->memory.point[i]));
   for (PetscInt i = 0; i < 3; i++) PetscCall(VecDestroy(&jac->spare[i]));
-  for (Vec *const *v = (Vec *const[]){&jac->mass, &jac->scale[0], &jac->scale[1], &jac->rows, NULL}; *v; v++) PetscCall(VecDestroy(*v));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(VecDestroy(&jac->scale[i]));
+  PetscCall(VecDestroy(&jac->mass));
+  PetscCall(VecDestroy(&jac->rows));
   PetscCall(MatDestroy(&jac->M));
   PetscCall(MatDestroy(&jac->shifted));
   PetscCall(KSPDestroy(&jac->outer));

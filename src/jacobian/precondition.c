@@ -171,8 +171,8 @@ PetscErrorCode PreconditionerLoad(Jacobian *jac)
     PetscCall(jac->M ? MatAXPY(jac->shifted, offset, jac->M, SAME_NONZERO_PATTERN) : MatDiagonalSet(jac->shifted, D, ADD_VALUES));
     PetscCall(ScratchRestore(jac->eq->scratch, &D));
   }
-  for (Vec *const *v = (Vec *const[]){&ksp->vec_rhs, &ksp->vec_sol, NULL}; *v; v++) /* its work vectors are to be of this kind */
-    if (!**v) PetscCall(PetscObjectReference((PetscObject)(**v = jac->rows)));
+  if (!ksp->vec_rhs) PetscCall(PetscObjectReference((PetscObject)(ksp->vec_rhs = jac->rows))); /* its work vectors are to be of this kind */
+  if (!ksp->vec_sol) PetscCall(PetscObjectReference((PetscObject)(ksp->vec_sol = jac->rows)));
   PetscCall(SetOperators(ksp, jac->shifted ? jac->shifted : jac->A, jac->shifted ? jac->shifted : jac->P));
   PetscCall(PetscGetFlops(&flops[0]));
   PetscCall(SetUp(jac, ksp));

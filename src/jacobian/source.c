@@ -25,12 +25,14 @@ static PetscErrorCode OfOwnSplit(Jacobian *jac, SNES snes, Vec U, Mat A, Mat P, 
 static PetscErrorCode Add(Mat sum, PetscReal factor, Mat A, MatStructure pattern)
 {
   Mat       term;
+  MatType   type;
   PetscBool same;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectObjectTypeCompare((PetscObject)sum, (PetscObject)A, &same));
   PetscCall(same ? PetscObjectReference((PetscObject)(term = A)) : MatDuplicate(A, MAT_COPY_VALUES, &term)); /* a conversion may take its source apart */
-  if (!same) PetscCall(MatConvert(term, ((PetscObject)sum)->type_name, MAT_INPLACE_MATRIX, &term));
+  PetscCall(MatGetType(sum, &type));
+  if (!same) PetscCall(MatConvert(term, type, MAT_INPLACE_MATRIX, &term));
   PetscCall(MatAXPY(sum, factor, term, pattern));
   PetscCall(MatDestroy(&term));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -209,7 +209,7 @@ static PetscErrorCode AJacobianThatIsFarTooLargeIsReplaced(void)
 {
   PetscFunctionBeginUser;
   for (int i = 0; i < 6; i++) {
-    Small s = {.n = 1, .f = Decay, .initial = {2}, .end = 1, .floor = 1, .wrong = pow(1e10, 1 + i / 2)};
+    Small s = {.n = 1, .f = Decay, .initial = {2}, .end = 1, .floor = 1, .wrong = pow(1e10, 1 + (i >> 1))};
 
     PetscCall(SetOptions("-ts_dt 0.01"));
     PetscCall(Solve(i % 2 ? 1e-6 : 0, &s));
