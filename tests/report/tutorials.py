@@ -16,8 +16,7 @@ CASES = {"advection-diffusion-reaction/ex5.c advection-diffusion-reaction/reacti
          "ex12.c": "-da_grid_x 40 -da_grid_y 40 -ts_max_time 1",
          "ex13.c": "-da_grid_x 64 -da_grid_y 64 -ts_max_time 0.1",
          "ex45.c": "-dm_plex_simplex 0 -dm_plex_box_faces 16,16 -sol_type trig_trig -temp_petscspace_degree 2 -ts_max_time 3 -ts_dt 1e-3"}
-UNTUNED = {"ex2.c": "-M 2000 -ts_max_time 10",
-           "ex15.c": "-da_grid_x 64 -da_grid_y 64 -ts_max_time 0.1",
+UNTUNED = {"ex15.c": "-da_grid_x 64 -da_grid_y 64 -ts_max_time 0.1",
            "advection-diffusion-reaction/ex3.c": "-da_grid_x 1000 -ts_max_time 0.01",
            "advection-diffusion-reaction/ex4.c": "-da_grid_x 500 -ts_max_time 1"}
 SHORT = {"ex22.c": "-da_grid_x 200 -ts_dt .005 -ts_max_time .1",
