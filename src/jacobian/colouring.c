@@ -93,6 +93,12 @@ PetscErrorCode ColouringProvide(SNES snes, Mat P, MatFDColoring *colouring, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The types that differences can fill, and whose entries can be scaled and added */
+PetscErrorCode ColouringIsStored(Mat A, PetscBool *stored)
+{
+  return PetscObjectTypeCompareAny((PetscObject)A, stored, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, MATMPIDENSE, "");
+}
+
 /* Such a matrix has no pattern to colour */
 PetscErrorCode ColouringIsDense(Mat A, PetscBool *dense)
 {
@@ -239,7 +245,7 @@ PetscErrorCode ColouringApply(Jacobian *jac, SNES snes, JacobianFn *function, Ve
   if (function == SNESComputeJacobianDefault) function = ByAllColumns;
   differences = (PetscBool)(function == ByColouring || function == ByGuessedPattern || function == ByPatternOfDM || function == ByAllColumns ||
                             function == SNESComputeJacobianDefaultColor);
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)P, &scaled, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, MATMPIDENSE, ""));
+  PetscCall(ColouringIsStored(P, &scaled));
   scaled = (PetscBool)(scaled && differences && fine && jac->T);
   if (scaled) {
     PetscCall(ScratchGet(eq->scratch, &ones, &scale));

@@ -38,11 +38,6 @@ static PetscErrorCode Add(Mat sum, PetscReal factor, Mat A, MatStructure pattern
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode IsStored(Mat A, PetscBool *stored)
-{
-  return PetscObjectTypeCompareAny((PetscObject)A, stored, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQDENSE, MATMPIDENSE, "");
-}
-
 /* The application's matrices, of which the first is the second if it has no entries of its own. Only a sum can do without those of a shell. */
 static PetscErrorCode Models(const Jacobian *jac, Mat model[2])
 {
@@ -50,7 +45,7 @@ static PetscErrorCode Models(const Jacobian *jac, Mat model[2])
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->under.A, MATMFFD, &free));
-  PetscCall(IsStored(jac->under.A, &stored));
+  PetscCall(ColouringIsStored(jac->under.A, &stored));
   model[0] = free || (!stored && jac->memory.source == SOURCE_SUMMED) ? jac->under.P : jac->under.A, model[1] = jac->under.P;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -123,13 +118,13 @@ static PetscErrorCode CanStore(Jacobian *jac, Vec U, PetscBool *can, PetscBool *
   PetscCall(KSPGetPC(eq->ts->snes->ksp, &pc));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &shell, PCSHELL, PCMAT, ""));
   PetscCall(Models(jac, model));
-  for (PetscInt i = 0; i < 2; i++) PetscCall(IsStored(model[i], &stored[i]));
+  for (PetscInt i = 0; i < 2; i++) PetscCall(ColouringIsStored(model[i], &stored[i]));
   *can      = (PetscBool)(stored[0] && stored[1] && !shell && VectorIsHost(U));
   *coloured = PETSC_TRUE;
   if (jac->memory.source == SOURCE_SUMMED && (eq->own == PART_ALL || eq->posed.part != PART_ALL || !eq->hasG)) *can = PETSC_FALSE;
   if (!*can || jac->memory.source != SOURCE_SUMMED) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(EquationJacobianOfG(eq, eq->posed.time, U, &term[0], &term[1]));
-  PetscCall(IsStored(term[0], &stored[0]));
+  PetscCall(ColouringIsStored(term[0], &stored[0]));
   *coloured = (PetscBool)!stored[0];
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&term[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,7 +190,7 @@ PetscErrorCode SourceTake(Jacobian *jac, Vec U, PetscBool solve)
   }
   jac->taken = *source;
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->under.A, MATMFFD, &free));
-  PetscCall(IsStored(jac->under.A, &stored));
+  PetscCall(ColouringIsStored(jac->under.A, &stored));
   PetscCall(BorrowUncover(jac));
   if (jac->stored[0] && !free && !stored) { /* the shell, and what the copy has gained */
     PetscCall(MatCreateComposite(PetscObjectComm((PetscObject)U), 3, (Mat[]){jac->under.A, jac->stored[1], jac->under.P}, &jac->made));

@@ -241,7 +241,7 @@ static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, const Check
 }
 
 /* Output times before the state are past. Older PETSc would go on waiting for the first. */
-PetscErrorCode CheckpointSkipOutputs(TS ts)
+static PetscErrorCode CheckpointSkipOutputs(TS ts)
 {
   const PetscInt next = AdaptNextOutput(ts, ts->ptime);
   Vec           *outputs;

@@ -143,7 +143,6 @@ PETSC_INTERN PetscBool      FailureMayRetry(TS, Step *, PetscReal);
 PETSC_INTERN PetscErrorCode FailureRecover(TS, Step *);
 
 /* checkpoint.c */
-PETSC_INTERN PetscErrorCode CheckpointSkipOutputs(TS);
 PETSC_INTERN PetscErrorCode CheckpointResume(TS, PetscBool);
 PETSC_INTERN PetscErrorCode CheckpointTakeUp(TS);
 PETSC_INTERN PetscErrorCode CheckpointIfDue(TS);

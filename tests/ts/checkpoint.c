@@ -242,6 +242,23 @@ static PetscErrorCode FormatVersionOneStillOpens(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The heat equation with c = 3, as a release has saved it in this format */
+static PetscErrorCode LoadReleased(const char name[], int version, const char options[], PetscBool whole, Heat *h)
+{
+  char path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  snprintf(path, sizeof(path), "tests/data/heat-%s-version%d.checkpoint", name, version);
+  PetscCall(SetOptions("%s", options));
+  PetscCall(HeatCreate(KIND_PLAIN, 21, h));
+  h->c     = 3;
+  h->whole = whole;
+  PetscCall(HeatSetSplit(h));
+  PetscCall(TSSetFromOptions(h->ts));
+  PetscCall(TSIMEXLMMLoadCheckpoint(h->ts, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first release wrote these, of the heat equation with c = 3, after so many steps. They must never be written again. */
 static PetscErrorCode RunsOfTheFirstReleaseResume(void)
 {
@@ -257,19 +274,11 @@ static PetscErrorCode RunsOfTheFirstReleaseResume(void)
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runs) && !PetscDefined(USE_COMPLEX); i++) {
-    char      path[PETSC_MAX_PATH_LEN];
     PetscInt  steps;
     PetscReal time;
     Heat      h;
 
-    snprintf(path, sizeof(path), "tests/data/heat-%s-version1.checkpoint", runs[i].name);
-    PetscCall(SetOptions("%s", runs[i].options));
-    PetscCall(HeatCreate(KIND_PLAIN, 21, &h));
-    h.c     = 3;
-    h.whole = runs[i].whole;
-    PetscCall(HeatSetSplit(&h));
-    PetscCall(TSSetFromOptions(h.ts));
-    PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
+    PetscCall(LoadReleased(runs[i].name, 1, runs[i].options, runs[i].whole, &h));
     PetscCall(TSGetStepNumber(h.ts, &steps));
     PetscCall(TSGetTime(h.ts, &time));
     EXPECT_NEAR(steps, runs[i].steps, 0);
@@ -300,19 +309,11 @@ static PetscErrorCode RunsOfTheSecondReleaseResume(void)
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(runs) && !PetscDefined(USE_COMPLEX); i++) {
-    char      path[PETSC_MAX_PATH_LEN];
     PetscInt  substeps;
     PetscReal time;
     Heat      h;
 
-    snprintf(path, sizeof(path), "tests/data/heat-%s-version2.checkpoint", runs[i].name);
-    PetscCall(SetOptions("%s", runs[i].options));
-    PetscCall(HeatCreate(KIND_PLAIN, 21, &h));
-    h.c     = 3;
-    h.whole = runs[i].whole;
-    PetscCall(HeatSetSplit(&h));
-    PetscCall(TSSetFromOptions(h.ts));
-    PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
+    PetscCall(LoadReleased(runs[i].name, 2, runs[i].options, runs[i].whole, &h));
     PetscCall(TSGetTime(h.ts, &time));
     EXPECT_NEAR(time / runs[i].time, 1, 1e-5);
     PetscCall(TSSetMaxTime(h.ts, 1));
