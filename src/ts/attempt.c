@@ -101,6 +101,7 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
   pace->substeps++, pace->atorder++;
   if (step->outcome == OUTCOME_DONE && lmm->controlled && pace->substeps > 1) PetscCall(AdaptAssess(ts, step));
   if (step->outcome == OUTCOME_DONE || step->outcome == OUTCOME_UNSOLVED) PetscCall(OversightAssess(ts, step));
+  PetscCall(PetscInfo(ts, "Substep %g of order %d to t=%g: outcome %d\n", (double)step->k, (int)pace->order, (double)step->time, (int)step->outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
