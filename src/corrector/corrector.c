@@ -22,6 +22,16 @@ PetscErrorCode CorrectorExamine(SNES snes, PetscBool linear, PetscBool *newton, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* No equation holds the part of U within a null space, so predictions would let its rounding grow. It stays as the application has left it. */
+static PetscErrorCode Anchor(Equation *eq, MatNullSpace space, Vec U)
+{
+  PetscFunctionBegin;
+  PetscCall(VecAXPY(U, -1, eq->ts->vec_sol));
+  PetscCall(MatNullSpaceRemove(space, U));
+  PetscCall(VecAXPY(U, 1, eq->ts->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The loop. At fixed steps, a field that has been 0 so far has its size only afterwards, and is then solved for again in those units. */
 static PetscErrorCode ByLoop(Corrector *corrector, const Demand *demand, Vec guess, Vec U, SNESConvergedReason *reason)
 {
@@ -81,8 +91,12 @@ PetscErrorCode CorrectorSolve(Corrector *corrector, const Demand *demand, Vec B,
   PetscCall(BorrowBegin(corrector->jac, U));
   eq->posed.rhs = B, corrector->jac->T = T;
   if (corrector->plain || eq->solve) {
+    MatNullSpace space = NULL;
+
     snes->iter = snes->nfuncs = 0;
     PetscCall(ByLoop(corrector, demand, guess, U, &reason));
+    if (snes->jacobian) PetscCall(MatGetNullSpace(snes->jacobian, &space));
+    if (space) PetscCall(Anchor(eq, space, U));
     snes->linear_its = corrector->jac->iterations;
     snes->reason     = reason;
     PetscCall(SNESConvergedReasonViewFromOptions(snes));

@@ -90,8 +90,28 @@ PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The error that the residual R stands for, if rows weigh by these slopes and have changed by so much; or 0 if that is harmless. A row
+   that has not halved coasts on its prediction. That adds up over the steps, so it may have no more than is allowed. */
+static PetscErrorCode Unexplained(const Loop *loop, Vec R, Vec slope, Vec change, PetscReal harmless, PetscReal *hidden)
+{
+  Equation *eq = loop->corrector->eq;
+  Vec       X;
+  PetscReal coasting;
+
+  PetscFunctionBegin;
+  PetscCall(WeightsNorm(eq, R, slope, NORM_2, hidden));
+  if (*hidden > harmless) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(VecCopy(R, X));
+  PetscCall(VectorExcess(X, 1, change, eq->scratch));
+  PetscCall(WeightsNorm(eq, X, loop->corrector->jac->rows, NORM_2, &coasting));
+  *hidden = coasting > SLACK * EvidenceAllowed(loop) + loop->base.solved.left ? coasting : 0;
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A Jacobian that has become too large gives tiny updates, and shows only in a residual that does not fall. So each row's residual
-   is divided by the slope that the last update has shown. What rounding explains is left out. On an exponential the updates do not
+   is divided by the slope that the last update has shown. If it stays, what rounding explains is left out. On an exponential the updates do not
    shrink, so it counts for as many of them as the residual needs to become harmless. */
 static PetscErrorCode FindHidden(Loop *loop)
 {
@@ -99,26 +119,28 @@ static PetscErrorCode FindHidden(Loop *loop)
   Iterate        *now      = &loop->now;
   const PetscReal harmless = PetscMax(HARMLESS * loop->correction, EvidenceAllowed(loop) / SHARE);
   const PetscReal updates  = PetscMax(PetscLogReal(now->r / harmless) / PetscLogReal(PetscMax(loop->base.r / now->r, 1 / SLOW)), 1);
-  Vec             slope, X, level;
+  Vec             slope, change, X, level;
 
   PetscFunctionBegin;
-  PetscCall(Bound(loop, &now->hidden));
-  if (now->hidden > harmless) {
-    PetscCall(ScratchGet(eq->scratch, &slope, &X, &level));
+  now->hidden = 0;
+  if (eq->mask || now->r > SLACK * EvidenceAllowed(loop)) {
+    PetscCall(ScratchGet(eq->scratch, &slope, &change));
     PetscCall(GetStrictRows(loop, slope));
-    PetscCall(VecWAXPY(X, -1, loop->base.R, now->R));
-    PetscCall(VecAbs(X));
-    if (loop->base.solved.size > 0) PetscCall(VecAXPY(slope, 1 / (updates * loop->base.solved.size), X));
-    PetscCall(WeightsNorm(eq, now->R, slope, NORM_2, &now->hidden));
-    if (now->hidden > harmless) {
+    PetscCall(VecWAXPY(change, -1, loop->base.R, now->R));
+    PetscCall(VecAbs(change));
+    if (loop->base.solved.size > 0) PetscCall(VecAXPY(slope, 1 / (updates * loop->base.solved.size), change));
+    PetscCall(Unexplained(loop, now->R, slope, change, harmless, &now->hidden));
+    if (now->hidden > 0 && loop->base.hidden > 0) {
+      PetscCall(ScratchGet(eq->scratch, &X, &level));
       PetscCall(RoundingFind(eq, &eq->posed, now->U, now->R, level));
       PetscCall(VecCopy(now->R, X));
       PetscCall(VectorExcess(X, 1, level, eq->scratch));
-      PetscCall(WeightsNorm(eq, X, slope, NORM_2, &now->hidden));
+      PetscCall(Unexplained(loop, X, slope, change, harmless, &now->hidden));
+      PetscCall(ScratchRestore(eq->scratch, &X, &level));
     }
-    PetscCall(ScratchRestore(eq->scratch, &slope, &X, &level));
+    PetscCall(ScratchRestore(eq->scratch, &slope, &change));
   }
-  if (now->hidden <= harmless) now->hidden = loop->corrector->memory.risk = 0;
+  if (now->hidden == 0) loop->corrector->memory.risk = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -153,9 +153,8 @@ static PetscErrorCode Run(Loop *loop)
     rate = Rate(loop);
     PetscCall(Doubt(loop, rate, &wrong));
     if (rate == 0 || (rate <= SLOW && loop->damping == 1)) PetscCall(Advance(loop, rate));
-    else if (loop->now.fresh && jac->memory.source == SOURCE_APPLICATION && jac->eq->posed.part != jac->eq->own &&
-             jac->eq->hasG) /* without G it may be singular */
-      jac->memory.source++, jac->memory.stale = PETSC_TRUE;
+    else if (loop->now.fresh && jac->memory.source == SOURCE_APPLICATION && jac->eq->posed.part == PART_ALL && jac->eq->hasG)
+      jac->memory.source++, jac->memory.stale = PETSC_TRUE; /* without G it may be singular */
     else if (loop->now.fresh) loop->reason = jac->sound ? SNES_DIVERGED_LINEAR_SOLVE : SNES_DIVERGED_JACOBIAN_DOMAIN;
     else if (loop->base.jacobian) PetscCall(Recover(loop, rate, wrong));
     else jac->memory.stale = PETSC_TRUE;

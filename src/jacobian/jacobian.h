@@ -6,6 +6,7 @@
 #include "../equation/equation.h"
 
 #define KSP_DEFAULT_RTOL 1e-5 /* as PETSc sets it; another value is the user's */
+#define MOST_OUTER       200  /* iterations of our own */
 
 typedef PetscErrorCode JacobianFn(SNES, Vec, Mat, Mat, void *);
 

@@ -35,7 +35,8 @@ PetscErrorCode PreconditionerIsBare(const Jacobian *jac, PetscBool *bare)
   if (jac->eq->solve) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPGMRES, bare));
   PetscCall(IsHooked(ksp, &hooked));
-  *bare = (PetscBool)(*bare && !jac->delicate && !jac->ownrtol && !hooked && ksp->converged == KSPConvergedDefault && !ksp->calc_sings);
+  *bare =
+    (PetscBool)(*bare && !jac->delicate && !jac->ownrtol && !hooked && ksp->converged == KSPConvergedDefault && !ksp->calc_sings && ksp->max_it >= MOST_OUTER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,7 +47,7 @@ PetscErrorCode PreconditionerExamine(Jacobian *jac)
   KSP          ksp = jac->eq->ts->snes->ksp;
   PC           pc;
   MatNullSpace spaces[4];
-  PetscBool    factor, plain, nested, one, bare, inplace = PETSC_FALSE, hooked = PETSC_FALSE;
+  PetscBool    factor, plain, nested, one, bare, dense, inplace = PETSC_FALSE, fills = PETSC_FALSE, hooked = PETSC_FALSE;
 
   PetscFunctionBegin;
   jac->delicate = PETSC_FALSE;
@@ -65,6 +66,10 @@ PetscErrorCode PreconditionerExamine(Jacobian *jac)
 
   PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCLU, PCILU, PCCHOLESKY, PCICC, ""));
   if (factor) PetscCall(PCFactorGetUseInPlace(pc, &inplace));
+  if (inplace) PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &fills, PCLU, PCCHOLESKY, ""));
+  if (fills) PetscCall(ColouringIsDense(jac->P, &dense));
+  PetscCheck(!fills || dense, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+             "A complete factorization in place destroys the pattern that the next Jacobian needs: leave -pc_factor_in_place out");
   if (!factor) PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factor, PCBJACOBI, PCASM, PCREDUNDANT, ""));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)jac->A, &plain, MATSEQAIJ, MATMPIAIJ, MATSEQDENSE, ""));
   PetscCall(IsHooked(ksp, &hooked));
@@ -122,14 +127,17 @@ static PetscErrorCode Visit(PC pc, PetscBool clear, PetscReal from, PetscReal to
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's default test for a zero pivot would depend on the units, so it is off meanwhile. A dense factorization reports one as an error. */
+/* PETSc's default test for a zero pivot would depend on the units, so it is off meanwhile. A dense factorization reports one as an error,
+   and outside a solve, so would a strict KSP the few iterations that estimate an eigenvalue. */
 static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
 {
   const PetscReal usual = 100 * PETSC_MACHINE_EPSILON, none = 1 / PETSC_MAX_REAL;
+  const PetscBool strict = ksp->errorifnotconverged;
   PetscErrorCode  error;
   PetscBool       dense;
 
   PetscFunctionBegin;
+  ksp->errorifnotconverged = ksp->pc->erroriffailure = PETSC_FALSE;
   PetscCall(Visit(ksp->pc, PETSC_TRUE, usual, none));
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->P, MATSEQDENSE, &dense));
   if (dense) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
@@ -144,6 +152,7 @@ static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
     PetscCall(KSPSetUpOnBlocks(ksp));
   }
   PetscCall(Visit(ksp->pc, PETSC_FALSE, none, usual));
+  ksp->errorifnotconverged = ksp->pc->erroriffailure = strict;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -153,11 +162,15 @@ PetscErrorCode PreconditionerLoad(Jacobian *jac)
   KSP             ksp    = jac->eq->ts->snes->ksp;
   const PetscReal offset = jac->memory.factored - jac->memory.shift;
   PetscLogDouble  flops[2];
+  const PetscBool moved = (PetscBool)!SameShift(jac->memory.factored, jac->loaded);
+  PetscBool       algebraic;
   Vec             D;
 
   PetscFunctionBegin;
   jac->loaded = jac->memory.factored;
   if (jac->eq->solve || !jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCGAMG, &algebraic));
+  if (algebraic && moved) ksp->pc->matnonzerostate = -1; /* it would keep the aggregates and eigenvalues of the old shift */
   if (jac->shiftable && offset != 0 && !jac->shifted) {
     PetscCall(MatDuplicate(jac->A, MAT_DO_NOT_COPY_VALUES, &jac->shifted));
     PetscCall(MatSetOption(jac->shifted, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));

@@ -3,10 +3,9 @@
 #include "jacobian.h"
 #include <petsc/private/kspimpl.h>
 
-#define TIGHTEST   1e-10 /* of the first residual; less may be its rounding */
-#define LOOSEST    0.1   /* that a KSP of the application's is asked for */
-#define MOST_OUTER 200   /* iterations of our own */
-#define ASSEMBLY   20    /* products take as long as evaluating a Jacobian, whose flops are seldom logged */
+#define TIGHTEST 1e-10 /* of the first residual; less may be its rounding */
+#define LOOSEST  0.1   /* that a KSP of the application's is asked for */
+#define ASSEMBLY 20    /* products take as long as evaluating a Jacobian, whose flops are seldom logged */
 
 static PetscErrorCode MatMult_Weighted(Mat S, Vec X, Vec Y)
 {

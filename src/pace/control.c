@@ -15,8 +15,6 @@
 #define RELAPSES         3   /* into roughness that mark such a mode. Fewer cost other problems 5% more steps; more let it build up. */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
 #define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
-#define JUMP             100 /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
-#define FADING           0.7 /* of that recent defect in a step. Lower mistakes a zero crossing for calm; higher misses a second jump. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {
@@ -120,17 +118,14 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
 /* The error by which the step is judged; above 1 it is rejected */
 PetscReal ControlError(Pace *pace, const ControlStep *step, const ControlLimits *limits, const ControlRejections *rejections)
 {
-  PetscReal error = LocalError(pace, step);
+  const PetscReal jump  = WatchJump(pace, step->defect);
+  PetscReal       error = LocalError(pace, step);
 
   /* The first step can still be done again, so it is held to the target. A later error that a shorter step does not
-     reduce was left by the steps before: shortening further would only resolve their transient. */
+     reduce was left by the steps before: shortening further would only resolve their transient. That of a kink falls like the step. */
   if (step->first) error /= FIRST_ERROR * Target(limits, 1);
-  else if (rejections->count && error < INHERITED && error * rejections->k > rejections->error * step->k) error = PetscMin(error, 1);
-  /* A jump in G within the step shows in e only a step later, when it is too late. It shows at once in the defect, whose
-     size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a step's worth. */
-  if (!step->first && step->defect > JUMP * pace->defect && step->defect * pace->last / 2 > 1) error = PetscMax(error, step->defect * pace->last / 2);
-  pace->defect = PetscMax(step->defect, FADING * pace->defect);
-  return error;
+  else if (rejections->count && error < INHERITED && error > rejections->error * PetscSqrtReal(step->k / rejections->k)) error = PetscMin(error, 1);
+  return !step->first && jump > 1 ? PetscMax(error, jump) : error;
 }
 
 /* The substep to try after one that was rejected, for an error that goes like this power of it */

@@ -61,7 +61,7 @@ typedef struct {
   PetscInt   change;                     /* of the order, at the next step */
   PetscInt   nshort;                     /* steps in a row that were shorter than K */
   PetscReal  longestshort;               /* and the longest of them */
-  PetscReal  defect;                     /* under error control, the recent weighted size of what the prediction of G missed */
+  PetscReal  defect;                     /* the recent size of what the prediction of G missed */
   PetscReal  roughness;                  /* and the recent local error over that of the order below */
   Watch      watch;
 } Pace;
@@ -105,6 +105,7 @@ PETSC_INTERN PetscReal PaceSubstepsNeeded(const Pace *, PetscReal, PetscBool);
 
 /* watch.c */
 PETSC_INTERN PetscBool WatchIsBlowingUp(Pace *, const WatchSizes *, PetscReal);
+PETSC_INTERN PetscReal WatchJump(Pace *, PetscReal);
 PETSC_INTERN PetscReal WatchCut(const Pace *, PetscReal, PetscReal);
 PETSC_INTERN PetscBool WatchIsGrowing(Pace *, const WatchSizes *, PetscBool);
 PETSC_INTERN void      WatchRearm(Pace *, PetscBool);

@@ -8,6 +8,7 @@
 #define ROUGH       0.3   /* times delta: e over the lead is the change of a mode in a step, and a slower one is the solution itself */
 #define OSCILLATING 0.4   /* the same for a mode that the order makes unstable */
 #define RESPITE     200   /* substeps at the safe order before the full one is tried again; it doubles each time */
+#define JUMP        100   /* a defect this many times the recent ones marks a jump in G. Less takes the end of a transient for one. */
 #define GROSS       1e-2  /* the local error of a fixed step, over the solution. Lower would cut steps that users chose on purpose. */
 #define LAG_SHARE   0.3   /* a stiff mode's lag does not add up over the steps, as a local error does */
 #define DOUBT       0.05  /* of the solution, at which the split is probed */
@@ -31,6 +32,16 @@ PetscBool WatchIsBlowingUp(Pace *pace, const WatchSizes *sizes, PetscReal maxgro
   watch->unresolved = sizes->correction > (PetscReal)(pace->order + 1) * GROSS * sizes->size ? watch->unresolved + 1 : 0;
   watch->growth     = watch->unresolved <= pace->order ? 0 : watch->growth + (watch->emerging ? 0 : speed);
   return (PetscBool)(maxgrowth > 0 && watch->growth > PetscLogReal(maxgrowth));
+}
+
+/* A jump in G within a substep shows in e only a substep later, when it is too late. It shows at once in the defect, whose
+   size alone says little, as stiff modes damp it. So only a leap of it counts, as an error of half a substep's worth. */
+PetscReal WatchJump(Pace *pace, PetscReal defect)
+{
+  const PetscReal recent = pace->defect;
+
+  pace->defect = PetscMax(defect, FADING * recent);
+  return defect > JUMP * recent ? defect * pace->last / 2 : 0;
 }
 
 /* The local error over the solution. A mode whose rate sigma overestimates lags by more than its correction shows. */
@@ -123,9 +134,11 @@ PetscBool WatchLowerOrder(Pace *pace)
 /* For a substep of a fixed step. If it is grossly wrong, returns the length with which to do it again, and otherwise 0. */
 PetscReal WatchResolve(Pace *pace, const WatchSizes *sizes)
 {
-  Watch          *watch = &pace->watch;
-  const PetscInt  power = pace->order + 1;
-  const PetscReal error = PetscMax(RelativeError(pace, sizes), PETSC_MACHINE_EPSILON), finest = sizes->step / FINEST_CUT, K = pace->nominal[0];
+  Watch          *watch  = &pace->watch;
+  const PetscInt  power  = pace->order + 1;
+  const PetscReal jump   = WatchJump(pace, sizes->defect / pace->last);
+  const PetscReal error  = PetscMax(RelativeError(pace, sizes), pace->substeps > 2 && jump > GROSS ? jump : PETSC_MACHINE_EPSILON),
+                  finest = sizes->step / FINEST_CUT, K = pace->nominal[0];
   const PetscReal room = PetscPowReal(RESOLVED * K / sizes->step / error, 1 / (PetscReal)pace->order);
 
   watch->calm =

@@ -98,10 +98,10 @@ static PetscErrorCode Explain(TS ts, const Step *step, PetscBool always)
    Substeps that it did not ask for are retried shorter first. */
 static PetscErrorCode Shorten(TS ts, Step *step)
 {
-  const TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
-  const Outcome     outcome = step->outcome;
-  const PetscBool   broken  = (PetscBool)(outcome == OUTCOME_NONFINITE || outcome == OUTCOME_UNSOLVED);
-  PetscBool         accept;
+  TS_IMEXLMM     *lmm     = (TS_IMEXLMM *)ts->data;
+  const Outcome   outcome = step->outcome;
+  const PetscBool broken  = (PetscBool)(outcome == OUTCOME_NONFINITE || outcome == OUTCOME_UNSOLVED);
+  PetscBool       accept;
 
   PetscFunctionBegin;
   if (outcome == OUTCOME_DONE) ts->time_step = step->next;
@@ -113,8 +113,10 @@ static PetscErrorCode Shorten(TS ts, Step *step)
   else if (outcome == OUTCOME_LEAST)
     PetscCall(End(ts, "the least step does not meet the tolerance", "Lower -ts_adapt_dt_min, or accept such steps with -ts_adapt_always_accept"));
   else if (broken && lmm->controlled) ts->time_step *= RETRY_FACTOR;
-  else if (broken && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) step->limit = RETRY_FACTOR * step->k;
-  else {
+  else if (broken && step->k < ts->time_step && step->limit == PETSC_MAX_REAL) {
+    step->limit = RETRY_FACTOR * step->k;
+    if (step->cold) lmm->chooser.chosen = PETSC_FALSE; /* the parameters may be from before an event */
+  } else {
     if (outcome != OUTCOME_REJECTED) {
       ts->snes->reason = outcome == OUTCOME_UNSOLVED ? step->unsolved
                          : outcome == OUTCOME_DOMAIN ? SNES_DIVERGED_FUNCTION_DOMAIN

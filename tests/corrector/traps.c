@@ -321,8 +321,51 @@ static PetscErrorCode FoldsAndKineticsAreNotDear(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(AFieldThatIsLetGoStays), TEST(AReactionFreezesBesideAnyEnergy), TEST(ASmallFieldIsRightAtFixedSteps), TEST(AScaledRowDoesNotEndTheIteration),
-          TEST(AHugeResidualIsNoRounding), TEST(ARectifierGetsOverAFailedFactorization), TEST(ARectifierIsRightAtManyTolerances),
-          TEST(AnAlgebraicUnknownMayJump), TEST(AnOverflowOrAnInfiniteJacobianIsAFailure), TEST(AJacobianThatIsFarTooLargeIsReplaced),
-          TEST(TheLeastStepMustMeetTheToleranceToo), TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(AnExcitedStiffModeIsDampedToo),
-          TEST(GIsNotHeldAtZeroForAFieldOfUnknownSize), TEST(FoldsAndKineticsAreNotDear))
+/* The first unknown follows a slow ramp at a rate that fades, and then decays. The second has large corrections all along. */
+SMALL_FUNCTION(Fading)
+{
+  f[0] = -0.1 * u[0] + 1e9 * exp(-12 * t) * (2 + 0.01 * t - u[0]);
+  f[1] = 30 * cos(30 * t);
+}
+
+static PetscErrorCode ARestlessFieldHidesNoStaleJacobian(void)
+{
+  Small s = {.n = 2, .f = Fading, .initial = {2}, .end = 3};
+
+  PetscFunctionBeginUser;
+  PetscCall(SetOptions("-ts_dt 0.01"));
+  PetscCall(Solve(0, &s));
+  EXPECT_NEAR(s.u[0], 1.74685, 1e-4);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+SMALL_FUNCTION(Falling)
+{
+  f[0] = u[1], f[1] = -9.8;
+}
+
+SMALL_FUNCTION(Contact)
+{
+  f[1] = creal(u[0]) < 0 ? -1e6 * u[0] - 200 * u[1] : 0;
+}
+
+/* The contact lasts 0.003, and the ball is at a height of 0.302 in the end. Missed, it would throw the ball ten times higher than it began. */
+static PetscErrorCode AStiffTermThatSwitchesOnCutsAFixedStep(void)
+{
+  PetscFunctionBeginUser;
+  for (int i = 0; i < 3; i++) {
+    Small s = {.n = 2, .f = Falling, .g = Contact, .initial = {1}, .end = 1};
+
+    PetscCall(SetOptions("-ts_dt %g", 0.005 * (1 << i)));
+    PetscCall(Solve(0, &s));
+    EXPECT_NEAR(s.u[0], 0.302, 0.1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+RUN_TESTS(TEST(ARestlessFieldHidesNoStaleJacobian), TEST(AStiffTermThatSwitchesOnCutsAFixedStep), TEST(AFieldThatIsLetGoStays),
+          TEST(AReactionFreezesBesideAnyEnergy), TEST(ASmallFieldIsRightAtFixedSteps), TEST(AScaledRowDoesNotEndTheIteration), TEST(AHugeResidualIsNoRounding),
+          TEST(ARectifierGetsOverAFailedFactorization), TEST(ARectifierIsRightAtManyTolerances), TEST(AnAlgebraicUnknownMayJump),
+          TEST(AnOverflowOrAnInfiniteJacobianIsAFailure), TEST(AJacobianThatIsFarTooLargeIsReplaced), TEST(TheLeastStepMustMeetTheToleranceToo),
+          TEST(UndampedModesCostLittleMoreThanAtOrderTwo), TEST(AnExcitedStiffModeIsDampedToo), TEST(GIsNotHeldAtZeroForAFieldOfUnknownSize),
+          TEST(FoldsAndKineticsAreNotDear))

@@ -182,7 +182,7 @@ static PetscErrorCode Run(Flow *flow, TSConvergedReason *reason, PetscReal error
   "-pc_type fieldsplit -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2 -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition a11 " \
   "-fieldsplit_0_ksp_type preonly -fieldsplit_0_pc_type redundant -fieldsplit_1_pc_type jacobi"
 
-/* The pressure keeps its mean of 0 */
+/* The pressure keeps its mean of 0, though a tiny first step leaves much rounding in it */
 static PetscErrorCode NullSpaceAndPmatAreKept(void)
 {
   static const char *const solvers[] = {SCHUR " -fieldsplit_1_ksp_type preonly", "-pc_type redundant -ksp_gmres_restart 100"};
@@ -194,7 +194,7 @@ static PetscErrorCode NullSpaceAndPmatAreKept(void)
     PetscReal         error[3] = {0};
 
     if (Ranks() > 1 && (trial + trial / 4 + Ranks()) % 4) continue;
-    PetscCall(SetOptions("%s %s", trial % 2 ? "-ts_dt 0.01" : "-ts_dt 1e-3 -ts_atol 1e-6 -ts_rtol 1e-6", solvers[trial / 8]));
+    PetscCall(SetOptions("%s %s", trial % 2 ? "-ts_dt 0.01" : "-ts_dt 1e-9 -ts_atol 1e-6 -ts_rtol 1e-6", solvers[trial / 8]));
     PetscCall(Run(&flow, &reason, error));
     EXPECT(reason > 0 && error[0] + error[1] < 2e-5 && error[2] < 1e-3, "trial %d ended in %s, with errors of %g and %g", trial, TSConvergedReasons[reason],
            (double)(error[0] + error[1]), (double)error[2]);

@@ -302,7 +302,7 @@ static const struct {
   {"-ksp_type preonly -pc_type redundant", MATRIX_OF_DM},
   {"-pc_type mg -pc_mg_levels 2", MATRIX_OF_DM},
   {"-ksp_type richardson -pc_type mg -pc_mg_levels 2 -pc_mg_galerkin", MATRIX_OF_DM},
-  {"-ksp_type richardson -pc_type gamg", NEAR_NULL_SPACE},
+  {"-ksp_type richardson -pc_type gamg -ksp_error_if_not_converged", NEAR_NULL_SPACE},
   {"-ksp_type bicg -pc_type jacobi", MATRIX_OF_DM},
   {"-ksp_type bcgs -pc_type asm", NEAR_NULL_SPACE},
   {"-ksp_type gcr -pc_type sor -ksp_rtol 1e-3", MATRIX_OF_DM},
