@@ -85,11 +85,17 @@ PETSC_EXTERN PetscErrorCode TSIMEXLMMSetMaxGrowth(TS, PetscReal);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetMaxGrowth(TS, PetscReal *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetUseJacobian(TS, PetscBool);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetUseJacobian(TS, PetscBool *);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetNonnegative(TS, PetscBool);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMGetNonnegative(TS, PetscBool *);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetNonnegativeFields(TS, PetscInt, const PetscInt[]);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMGetNonnegativeFields(TS, PetscInt *, const PetscInt *[]);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetNonnegativeIS(TS, IS);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetDiagram(TS, const char[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetDiagram(TS, const char *[]);
 
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetBoundsFunction(TS, TSIMEXLMMBoundsFn *, void *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetImplicitSolve(TS, TSIMEXLMMSolveFn *, void *);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMSetImplicitSolveTranspose(TS, TSIMEXLMMSolveFn *, void *);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetImplicitOperator(TS, Mat);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetNullSpace(TS, MatNullSpace);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetSample(TS, Mat, Mat);

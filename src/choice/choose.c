@@ -111,6 +111,16 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* To a grid well within the gap. An estimate varies with the data; what follows from it should not, or a run would have no derivative. */
+static void Round(const ChoiceRequest *request, Candidate *choice)
+{
+  const PetscReal grid   = request->gap / 16;
+  PetscReal      *list[] = {request->delta == PETSC_DECIDE ? &choice->parameters.delta : NULL, request->sigma == PETSC_DECIDE ? &choice->parameters.sigma : NULL, &choice->dmin, &choice->dmax};
+
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(list) && grid > 0; i++)
+    if (list[i] && *list[i] > 0) *list[i] = PetscExpReal(grid * PetscFloorReal(PetscLogReal(*list[i]) / grid + (i ? 0.5 : 0)));
+}
+
 /* A failure leaves the parameters as they are, or at a start SBDF */
 static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *choice)
 {
@@ -126,6 +136,7 @@ static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *
   else if (!pencil || (BothGiven(request) && automatic)) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
   else if (request->stability == TSIMEXLMM_STABILITY_STEP) PetscCall(EstimateForStep(pencil, PETSC_FALSE, choice));
   else PetscCall(automatic ? Estimate(pencil, choice) : EstimateUnconditional(pencil, choice));
+  if (pencil && request->maxsweeps == 1) Round(request, choice);
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_NONE) {
     choice->covered = PETSC_MAX_REAL;
     if (request->delta == PETSC_DECIDE) choice->parameters.delta = moment->start ? 1 : chooser->now.parameters.delta;

@@ -75,18 +75,19 @@ PetscErrorCode WholeTake(Chooser *chooser, const Moment *moment, PetscBool stiff
 }
 
 /* Under error control it is the default, unless the user has prepared the split for its analysis. Its drift then shows what
-   an analysis would. */
+   an analysis would. So it is for a transient variable, whose mass changes too much for an analysis to last. */
 PetscErrorCode WholeFromTheStart(Chooser *chooser, const Moment *moment)
 {
   const ChoiceRequest *request = &chooser->request;
   const SplitTraits    traits  = SplitGetTraits(chooser->split);
+  const PetscBool      transient = SplitGetEquation(chooser->split)->transient;
   PetscBool            allowed;
 
   PetscFunctionBegin;
-  if (!moment->controlled || !moment->start || !ChoiceIsFree(chooser) || traits.treatment != SPLIT_AS_GIVEN || traits.direct)
+  if (!(moment->controlled || transient) || !moment->start || !ChoiceIsFree(chooser) || traits.treatment != SPLIT_AS_GIVEN || traits.direct)
     PetscFunctionReturn(PETSC_SUCCESS);
   if (traits.hasexplicit && (ChoiceUsesBounds(chooser) || request->diagram || request->maxsweeps > 1)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(SplitAllows(chooser->split, SPLIT_FROZEN, &allowed));
+  PetscCall(SplitAllows(chooser->split, transient ? SPLIT_CONVERGED : SPLIT_FROZEN, &allowed));
   if (allowed) PetscCall(WholeTake(chooser, moment, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

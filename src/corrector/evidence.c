@@ -12,17 +12,18 @@ void EvidenceBegin(Loop *loop)
 {
   CorrectorMemory *memory = &loop->corrector->memory;
   const Demand    *demand = loop->demand;
+  const Equation  *eq     = loop->corrector->eq;
 
   loop->most  = demand->target / PetscSqrtReal(IMEXLMMBinomial(2 * demand->order + 2, demand->order + 1));
-  loop->share = (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * (demand->first ? FINER : 1);
-  if (!loop->corrector->eq->diagonal && SHARE * loop->corrector->jac->memory.gain > 1) loop->most *= SHARE;
+  loop->share = eq->tight ? FIXED_SHARE * FIXED_SHARE : (eq->controlled ? SHARE : FIXED_SHARE) * (demand->first ? FINER : 1);
+  if (!eq->diagonal && SHARE * loop->corrector->jac->memory.gain > 1) loop->most *= SHARE;
   memory->rate = demand->first || memory->rate == 0 ? 0 : PetscPowReal(PetscMax(memory->rate, FINER * FINER), AGEING);
 }
 
 /* The error that may be left */
 PetscReal EvidenceAllowed(const Loop *loop)
 {
-  const PetscReal floor = FINER * (loop->corrector->eq->controlled ? SHARE : FIXED_SHARE) * loop->most;
+  const PetscReal floor = FINER * (loop->corrector->eq->controlled && !loop->corrector->eq->tight ? SHARE : FIXED_SHARE) * loop->most;
 
   return PetscMax(PetscMin(loop->most, loop->share * loop->correction), PetscMax(floor, SLACK * loop->corrector->memory.noise));
 }

@@ -67,7 +67,7 @@ PetscErrorCode StopSolve(Equation *eq, Vec B, Vec U)
   PetscFunctionBegin;
   if (B) stop.posed.rhs = B;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)snes, &stop.early, SNESNEWTONLS, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
-  stop.early = (PetscBool)(stop.early && !snes->npc && StopHasDefaults(snes));
+  stop.early = (PetscBool)(stop.early && !eq->tight && !snes->npc && StopHasDefaults(snes));
   PetscCall(ScratchGet(eq->scratch, &stop.start, &stop.work, &stop.last));
   PetscCall(VecCopy(U, stop.start));
   if (stop.test && stop.test != SNESConvergedSkip) snes->ops->converged = Converged, snes->cnvP = &stop;

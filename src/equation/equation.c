@@ -14,6 +14,7 @@ PetscErrorCode EquationGetSignature(const Equation *eq, Signature *signature)
   signature->functions[2] = (void (*)(void))callbacks->ops->ijacobian;
   signature->functions[3] = (void (*)(void))callbacks->ops->rhsjacobian;
   signature->functions[4] = (void (*)(void))callbacks->ops->i2function;
+  signature->functions[5] = (void (*)(void))callbacks->ops->transientvar;
   PetscCall(DMTSGetIFunction(ts->dm, NULL, &signature->contexts[0]));
   PetscCall(DMTSGetRHSFunction(ts->dm, NULL, &signature->contexts[1]));
   PetscCall(PetscObjectGetId((PetscObject)ts->dm, &signature->objects[0]));
@@ -42,13 +43,40 @@ PetscErrorCode EquationPart(Equation *eq, Part part, PetscReal t, Vec U, Vec V, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* V = shift U + V0, with the transient variable for U if there is one. V0 may be NULL. */
+PetscErrorCode EquationRate(Equation *eq, PetscReal shift, Vec U, Vec V0, Vec V)
+{
+  PetscFunctionBegin;
+  if (V0 && !eq->transient) PetscCall(VecWAXPY(V, shift, U, V0));
+  else {
+    PetscCall(VecCopy(U, V));
+    if (eq->transient) PetscCall(TSComputeTransientVariable(eq->ts, U, V));
+    PetscCall(V0 ? VecAYPX(V, shift, V0) : VecScale(V, shift));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* V = shift (X - U), likewise */
+PetscErrorCode EquationChange(Equation *eq, PetscReal shift, Vec U, Vec X, Vec V)
+{
+  Vec V0;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(eq->scratch, &V0));
+  PetscCall(EquationRate(eq, -1, U, NULL, V0));
+  PetscCall(EquationRate(eq, 1, X, V0, V));
+  PetscCall(VecScale(V, shift));
+  PetscCall(ScratchRestore(eq->scratch, &V0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode EquationResidual(Equation *eq, const Posed *posed, Vec U, Vec R)
 {
   Vec V;
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
-  PetscCall(VecWAXPY(V, posed->shift, U, posed->V0));
+  PetscCall(EquationRate(eq, posed->shift, U, posed->V0, V));
   PetscCall(EquationPart(eq, posed->part, posed->time, U, V, R));
   if (posed->rhs) PetscCall(VecAXPY(R, -1, posed->rhs));
   PetscCall(ScratchRestore(eq->scratch, &V));

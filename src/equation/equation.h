@@ -21,7 +21,7 @@ typedef enum {
   PART_G      /* G alone, for its Jacobian */
 } Part;
 
-/* The equation of a stage: part(time, u, shift u + V0) = rhs */
+/* The equation of a stage: part(time, u, shift u + V0) = rhs; a transient variable takes the place of the second u */
 typedef struct {
   Part      part;
   PetscReal time, shift;
@@ -40,11 +40,13 @@ typedef struct {
   TS                 ts;
   Scratch           *scratch;
   Mat                A0;
-  TSIMEXLMMSolveFn  *solve;
+  TSIMEXLMMSolveFn  *solve, *transpose;
   TSIMEXLMMBoundsFn *bounds;
-  void              *solvectx, *boundsctx;
+  void              *solvectx, *transposectx, *boundsctx;
 
   PetscBool hasF, hasG, controlled;
+  PetscBool transient; /* F gets the derivative of c(u) for u' */
+  PetscBool tight;     /* stages are solved far below the error of a step, for a total or a gradient */
   PetscBool linear, diagonal; /* in u' */
   Vec       mass;             /* the diagonal of dF/du', or the size of its rows; NULL for the identity */
   Vec       mask, unknowns;   /* 0 on its empty rows and columns, which are the algebraic ones, and 1 elsewhere; NULL if there are none */
@@ -66,7 +68,7 @@ typedef struct {
 
 /* Everything whose change calls for a new probe */
 typedef struct {
-  void (*functions[5])(void);
+  void (*functions[6])(void);
   void         *contexts[2];
   PetscObjectId objects[2];
   PetscInt64    solver; /* how much of the SNES's work may be taken over */
@@ -82,6 +84,8 @@ static inline PetscInt EquationCount(const Equation *eq)
 PETSC_INTERN PetscErrorCode EquationGetSignature(const Equation *, Signature *);
 PETSC_INTERN PetscErrorCode EquationEnter(Equation *, PetscReal);
 PETSC_INTERN PetscErrorCode EquationPart(Equation *, Part, PetscReal, Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode EquationRate(Equation *, PetscReal, Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode EquationChange(Equation *, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode EquationResidual(Equation *, const Posed *, Vec, Vec);
 PETSC_INTERN PetscErrorCode EquationG(Equation *, PetscReal, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode EquationJacobianOfG(Equation *, PetscReal, Vec, Mat *, Mat *);

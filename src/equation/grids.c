@@ -39,8 +39,8 @@ PetscErrorCode GridsFormFunction(Equation *eq, SNES snes, Vec U, Vec F)
     PetscCall(VecPointwiseMult(X, posed->scale, X));
     PetscCall(VecAXPY(U = X, 1, posed->base));
   }
-  PetscCall(VecWAXPY(V, posed->shift, U, V0));
   eq->ts->dm = snes->dm;
+  PetscCall(EquationRate(eq, posed->shift, U, V0, V));
   if (posed->part == PART_ALL && snes->dm != eq->hooked && eq->hasF && eq->hasG) { /* PETSc would subtract through a vector of the fine grid */
     PetscCall(EquationPart(eq, PART_F, posed->time, U, V, F));
     PetscCall(EquationPart(eq, PART_G, posed->time, U, NULL, V));
@@ -62,9 +62,9 @@ PetscErrorCode GridsFormJacobian(Equation *eq, SNES snes, Vec U, PetscReal shift
 
   PetscFunctionBegin;
   PetscCall(GetVecs(eq, snes->dm, &V0, &V));
-  PetscCall(VecWAXPY(V, eq->posed.shift, U, V0));
   PetscCall(EquationEnter(eq, eq->posed.time));
   ts->dm = snes->dm;
+  PetscCall(EquationRate(eq, eq->posed.shift, U, V0, V));
   PetscCall(eq->own == PART_NAMED ? OperatorFillNamed(eq, U, shift, A, P)
                                   : TSComputeIJacobian(ts, eq->posed.time, U, V, shift, A, P, (PetscBool)(eq->own == PART_F)));
   ts->dm = own;

@@ -87,6 +87,22 @@ static PetscErrorCode IsLinear(const Point *at, PetscReal size, Vec T, Vec mass,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The mass of a transient variable becomes about that of u */
+static PetscErrorCode TimesCapacity(Equation *eq, Vec U, Vec T, Vec mass)
+{
+  Vec X, Y;
+
+  PetscFunctionBegin;
+  if (!eq->transient) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &X, &Y));
+  PetscCall(VecWAXPY(X, 1, T, U));
+  PetscCall(EquationChange(eq, 1, U, X, Y));
+  PetscCall(VecPointwiseDivide(Y, Y, T));
+  PetscCall(VecPointwiseMult(mass, Y, mass));
+  PetscCall(ScratchRestore(eq->scratch, &X, &Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds what kind of mass matrix there is at U, whose tolerances are T, and tells whether its empty rows are others than before.
    Unless the matrix is diagonal, its empty columns are only known once it has been formed. */
 PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal shift, PetscBool *changed)
@@ -107,6 +123,8 @@ PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal
 
   eq->mask = NULL;
   PetscCall(VecCopy(mass, at.V));
+  PetscCall(TimesCapacity(eq, U, T, mass));
+  if (eq->transient) eq->diagonal = PETSC_FALSE; /* only the Jacobian knows */
   PetscCall(KeepUnlessOne(mass, &eq->mass));
   PetscCall(VectorMakeMask(at.V, work));
   PetscCall(KeepUnlessOne(work, &eq->mask));
@@ -131,7 +149,7 @@ PetscErrorCode ProbeMass(Equation *eq, Vec U, Vec T, Vec mass)
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &at.V, &work));
-  PetscCall(VecWAXPY(at.V, posed->shift, U, posed->V0));
+  PetscCall(EquationRate(eq, posed->shift, U, posed->V0, at.V));
   if (!eq->hasF) PetscCall(VecSet(mass, 1));
   else if (eq->linear && eq->diagonal) {
     PetscCall(Response(&at, VAST * posed->shift, T, mass));
@@ -140,6 +158,7 @@ PetscErrorCode ProbeMass(Equation *eq, Vec U, Vec T, Vec mass)
     PetscCall(ScratchGet(eq->scratch, &at.F));
     PetscCall(EquationPart(eq, PART_F, at.time, U, at.V, at.F));
     PetscCall(Compare(&at, (eq->linear ? VAST : MODEST) * posed->shift, T, mass, work, &same));
+    PetscCall(TimesCapacity(eq, U, T, mass));
   }
   PetscCall(ScratchRestore(eq->scratch, &at.V, &at.F, &work));
   PetscFunctionReturn(PETSC_SUCCESS);

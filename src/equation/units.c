@@ -44,8 +44,7 @@ static PetscErrorCode FindNoise(Equation *eq, PetscReal t, Vec U, PetscReal k, P
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &posed.V0, &R, &level));
-  PetscCall(VecCopy(U, posed.V0));
-  PetscCall(VecScale(posed.V0, -posed.shift));
+  PetscCall(EquationRate(eq, -posed.shift, U, NULL, posed.V0));
   PetscCall(EquationResidual(eq, &posed, U, R));
   PetscCall(RoundingFind(eq, &posed, U, R, level));
   PetscCall(EquationOverMass(eq, level, level));

@@ -12,9 +12,10 @@ static PetscErrorCode Provide(Vec like, PetscBool wanted, Vec *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ProvidePolynomials(Vec like, PetscInt order, Polynomials *p)
+static PetscErrorCode ProvidePolynomials(Vec like, PetscInt order, PetscBool transient, Polynomials *p)
 {
   PetscFunctionBegin;
+  for (PetscInt j = 0; j <= IMEXLMM_MAX_ORDER; j++) PetscCall(Provide(like, (PetscBool)(transient && j <= order), &p->C[j]));
   PetscCall(Provide(like, (PetscBool)(order > 0), &p->Z[0]));
   for (PetscInt j = 0; j < IMEXLMM_MAX_ORDER; j++) {
     PetscCall(Provide(like, (PetscBool)(j < order), &p->Z[j + 1]));
@@ -23,13 +24,15 @@ static PetscErrorCode ProvidePolynomials(Vec like, PetscInt order, Polynomials *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* 2r + 4 vectors. Those that exist already keep their values. */
-PetscErrorCode HistoryAllocate(History *history, Vec like, PetscInt order)
+/* 2r + 4 vectors, and r + 2 for a transient variable. Those that exist already keep their values. */
+PetscErrorCode HistoryAllocate(History *history, Vec like, PetscInt order, PetscBool transient)
 {
   Vec *const plain[] = {&history->u, &history->uprev, &history->d};
 
   PetscFunctionBegin;
-  PetscCall(ProvidePolynomials(like, order, &history->p));
+  if (!transient != !history->c) history->valid = PETSC_FALSE;
+  PetscCall(ProvidePolynomials(like, order, transient, &history->p));
+  PetscCall(Provide(like, transient, &history->c));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(plain); i++) PetscCall(Provide(like, (PetscBool)(order > 0), plain[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,14 +40,14 @@ PetscErrorCode HistoryAllocate(History *history, Vec like, PetscInt order)
 PetscErrorCode HistoryFree(History *history)
 {
   PetscFunctionBegin;
-  PetscCall(HistoryAllocate(history, NULL, 0));
-  PetscCall(ProvidePolynomials(NULL, 0, &history->first));
+  PetscCall(HistoryAllocate(history, NULL, 0, PETSC_FALSE));
+  PetscCall(ProvidePolynomials(NULL, 0, PETSC_FALSE, &history->first));
   PetscCall(VecDestroy(&history->passed));
   PetscCall(PetscMemzero(history, sizeof(*history)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Z is the constant U and Q is 0, for a start to build on */
+/* Z is the constant U and the others are 0, for a start to build on */
 PetscErrorCode HistoryClear(History *history, PetscReal time, Vec U)
 {
   PetscFunctionBegin;
@@ -58,6 +61,7 @@ PetscErrorCode HistoryClear(History *history, PetscReal time, Vec U)
     PetscCall(VecZeroEntries(history->p.Z[j + 1]));
     PetscCall(VecZeroEntries(history->p.Q[j]));
   }
+  for (PetscInt j = 0; j <= IMEXLMM_MAX_ORDER && history->p.C[j]; j++) PetscCall(VecZeroEntries(history->p.C[j]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,10 +83,27 @@ static const Kernels *KernelsFor(const History *history)
 static PetscErrorCode CopyPolynomials(const Polynomials *from, Polynomials *to)
 {
   PetscFunctionBegin;
-  PetscCall(ProvidePolynomials(from->Z[0], from->order, to));
+  PetscCall(ProvidePolynomials(from->Z[0], from->order, (PetscBool)!!from->C[0], to));
+  for (PetscInt j = 0; j <= from->order && from->C[0]; j++) PetscCall(VecCopy(from->C[j], to->C[j]));
   for (PetscInt j = 0; j <= from->order; j++) PetscCall(VecCopy(from->Z[j], to->Z[j]));
   for (PetscInt j = 0; j < from->order; j++) PetscCall(VecCopy(from->Q[j], to->Q[j]));
   to->order = from->order, to->h = from->h, to->sigma = from->sigma;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As the kernel does for Z, whose part in `out` it takes */
+static PetscErrorCode AdvanceTransient(History *history, const HistoryMove *move)
+{
+  Vec *C = history->p.C;
+
+  PetscFunctionBegin;
+  if (history->pending) {
+    PetscCall(VecAYPX(C[0], -1, history->c));
+    for (PetscInt j = 1; j <= move->order; j++) PetscCall(VecAXPY(C[j], history->l[j], C[0]));
+    PetscCall(VecCopy(history->c, C[0]));
+  }
+  PetscCall(HistoryReexpand(move->order, C, (move->k - history->ahead) / history->p.h, move->k / history->p.h));
+  PetscCall(VecAXPBYPCZ(move->out, move->mix[1], move->mix[2], 0, C[0], C[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,9 +118,11 @@ PetscErrorCode HistoryAdvance(History *history, const HistoryMove *move, History
   for (; p->order < move->order; p->order++) {
     PetscCall(VecZeroEntries(p->Z[p->order + 1]));
     PetscCall(VecZeroEntries(p->Q[p->order]));
+    if (history->c) PetscCall(VecZeroEntries(p->C[p->order + 1]));
   }
   p->order = move->order;
   PetscCall(KernelsFor(history)->advance(history, move, sizes));
+  if (history->c) PetscCall(AdvanceTransient(history, move));
   if (history->stepped && !history->taken) {
     Vec solution = history->u;
 
@@ -111,11 +134,13 @@ PetscErrorCode HistoryAdvance(History *history, const HistoryMove *move, History
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* V = u' at the new solution */
+/* V = u' at the new solution, or c' */
 PetscErrorCode HistoryDerivative(const History *history, Vec V, HistorySizes *sizes)
 {
   PetscFunctionBegin;
   PetscCall(KernelsFor(history)->derivative(history, V, sizes));
+  if (history->c) PetscCall(VecWAXPY(V, -1, history->p.C[0], history->c));
+  if (history->c) PetscCall(VecAXPBY(V, 1 / history->p.h, history->l[1] / history->p.h, history->p.C[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,6 +183,7 @@ void HistoryTakeBack(History *history)
   if (!history->reversible) history->valid = PETSC_FALSE;
   else if (first->order) {
     for (PetscInt j = 0; j <= first->order; j++) Swap(&p->Z[j], &first->Z[j]);
+    for (PetscInt j = 0; j <= first->order; j++) Swap(&p->C[j], &first->C[j]);
     for (PetscInt j = 0; j < first->order; j++) Swap(&p->Q[j], &first->Q[j]);
     p->order = first->order, p->h = first->h, p->sigma = first->sigma;
   }
@@ -169,7 +195,7 @@ void HistoryTakeBack(History *history)
 PetscErrorCode HistoryEndStep(History *history, PetscReal time)
 {
   PetscFunctionBegin;
-  if (!history->first.order) PetscCall(ProvidePolynomials(NULL, 0, &history->first));
+  if (!history->first.order) PetscCall(ProvidePolynomials(NULL, 0, PETSC_FALSE, &history->first));
   history->timeprev = history->time;
   history->time     = time;
   PetscFunctionReturn(PETSC_SUCCESS);

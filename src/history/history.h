@@ -3,7 +3,8 @@
      Q(x) of degree r - 1 follows the explicit term, divided by sigma.
    A substep shifts both, finds u = Z(0) + e with u' = (Z'(0) + l'(0) e)/h, and the defect d of Q(0), and corrects
    Z += l e and Q += m d. The corrections wait for the next substep, which applies them in the same pass as the shift.
-   Until then the substep can be taken back for free. docs/method.md derives this. */
+   Until then the substep can be taken back for free. docs/method.md derives this.
+   With a transient variable c(u), a third polynomial C follows c as Z does u, and gives the derivative in its place. */
 #ifndef IMEXLMM_HISTORY_H
 #define IMEXLMM_HISTORY_H
 
@@ -12,6 +13,7 @@
 
 typedef struct {
   Vec       Z[IMEXLMM_MAX_ORDER + 1], Q[IMEXLMM_MAX_ORDER];
+  Vec       C[IMEXLMM_MAX_ORDER + 1]; /* or NULL */
   PetscInt  order;    /* the degree of Z */
   PetscReal h, sigma; /* the scales of x and of Q */
 } Polynomials;
@@ -20,6 +22,7 @@ typedef struct {
   Polynomials p;
   Vec         u, uprev; /* the newest solution, and the one at the beginning of the step */
   Vec         d;
+  Vec         c; /* the transient variable of u, or NULL */
   PetscReal   l[IMEXLMM_MAX_ORDER + 1], m[IMEXLMM_MAX_ORDER + 1];
   PetscBool   valid;   /* the polynomials continue the solution */
   PetscBool   pending; /* the corrections have yet to be applied */
@@ -72,7 +75,7 @@ static inline Vec HistoryFastest(const History *history)
 }
 
 /* history.c */
-PETSC_INTERN PetscErrorCode HistoryAllocate(History *, Vec, PetscInt);
+PETSC_INTERN PetscErrorCode HistoryAllocate(History *, Vec, PetscInt, PetscBool);
 PETSC_INTERN PetscErrorCode HistoryFree(History *);
 PETSC_INTERN PetscErrorCode HistoryClear(History *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode HistoryBeginStep(History *, PetscBool);
@@ -88,6 +91,9 @@ PETSC_INTERN PetscErrorCode HistoryEndStep(History *, PetscReal);
 PETSC_INTERN PetscErrorCode HistorySample(const History *, PetscReal, Vec, Vec);
 PETSC_INTERN PetscErrorCode HistoryMarkPassed(History *, PetscReal, PetscReal);
 PETSC_INTERN PetscErrorCode HistoryInterpolate(const History *, PetscReal, Vec);
+
+/* portable.c */
+PETSC_INTERN PetscErrorCode HistoryReexpand(PetscInt, Vec[], PetscReal, PetscReal);
 
 /* kernels.c, for host vectors */
 PETSC_INTERN PetscErrorCode HistoryWeightedNorms(const History *, PetscReal, PetscReal, Vec, PetscReal[4]);

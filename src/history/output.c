@@ -1,7 +1,7 @@
 /* Values between the steps. */
 #include "history.h"
 
-/* U = Z(x) and V = Z'(x)/h, without any pending correction */
+/* U = Z(x) and V = Z'(x)/h, or C'(x)/h, without any pending correction */
 PetscErrorCode HistorySample(const History *history, PetscReal x, Vec U, Vec V)
 {
   const Polynomials *p = &history->p;
@@ -13,7 +13,7 @@ PetscErrorCode HistorySample(const History *history, PetscReal x, Vec U, Vec V)
   PetscCall(VecZeroEntries(U));
   PetscCall(VecMAXPY(U, p->order + 1, value, (Vec *)p->Z));
   PetscCall(VecZeroEntries(V));
-  PetscCall(VecMAXPY(V, p->order, slope, (Vec *)p->Z + 1));
+  PetscCall(VecMAXPY(V, p->order, slope, (Vec *)(history->c ? p->C : p->Z) + 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
 #include "kernels.h"
 
 /* p(x) <- p(shift + scale x) */
-static PetscErrorCode Reexpand(PetscInt degree, Vec p[], PetscReal shift, PetscReal scale)
+PetscErrorCode HistoryReexpand(PetscInt degree, Vec p[], PetscReal shift, PetscReal scale)
 {
   PetscFunctionBegin;
   for (PetscInt j = 0; j <= degree; j++) {
@@ -46,8 +46,8 @@ static PetscErrorCode Advance(History *history, const HistoryMove *move, History
     PetscCall(VecNorm(move->out, NORM_1, &difference));
     if (difference != 0) sizes->changed = 1;
   }
-  PetscCall(Reexpand(r, p->Z, shift, move->k / p->h));
-  if (!move->bare) PetscCall(Reexpand(r - 1, p->Q, shift, move->k / p->h));
+  PetscCall(HistoryReexpand(r, p->Z, shift, move->k / p->h));
+  if (!move->bare) PetscCall(HistoryReexpand(r - 1, p->Q, shift, move->k / p->h));
   for (PetscInt j = 0; j < r; j++) PetscCall(VecAXPY(p->Q[j], move->slope * (PetscReal)(j + 1), p->Z[j + 1]));
   PetscCall(VectorLargest(p->Z[r], &sizes->top));
   PetscCall(VecZeroEntries(move->out));

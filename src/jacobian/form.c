@@ -109,7 +109,7 @@ PetscErrorCode JacobianFormMass(Jacobian *jac, Vec U)
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V0));
   PetscCall(VecCopy(eq->posed.V0, V0));
-  PetscCall(VecAXPY(eq->posed.V0, -eq->posed.shift, U));
+  PetscCall(EquationRate(eq, -eq->posed.shift, U, V0, eq->posed.V0));
   eq->posed.shift *= 2;
   PetscCall(Evaluate(jac, U, PETSC_TRUE));
   PetscCall(MatDestroy(&jac->M));
@@ -123,7 +123,7 @@ PetscErrorCode JacobianFormMass(Jacobian *jac, Vec U)
   if (pattern[0] != pattern[1]) jac->shiftable = PETSC_FALSE;
   PetscCall(MatAXPY(jac->M, -1, snes->jacobian, pattern[0] == pattern[1] ? SAME_NONZERO_PATTERN : DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatScale(jac->M, 1 / eq->posed.shift));
-  PetscCall(FindUnknowns(jac));
+  if (!eq->transient) PetscCall(FindUnknowns(jac)); /* a capacity that is 0 now need not stay so */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

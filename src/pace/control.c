@@ -27,7 +27,7 @@ static PetscReal LocalError(const Pace *pace, const ControlStep *step)
 {
   const PetscReal splitting = PetscMin(step->defect * pace->last, pace->scheme.excess * step->lead / SPLITTING);
 
-  return PetscMax(step->correction / (PetscReal)(pace->order + 1), step->first ? 0 : splitting);
+  return PetscMax(PetscMax(step->correction / (PetscReal)(pace->order + 1), step->clipped), step->first ? 0 : splitting);
 }
 
 /* No more than k, and what order 1 is likely to allow for a solution of this weighted size that changes at this relative rate */

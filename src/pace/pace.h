@@ -72,6 +72,7 @@ typedef struct {
   PetscBool first;                   /* since the start */
   PetscReal correction, defect, top; /* of u - Z(0), of what the prediction of G missed, and of the top coefficient of Z */
   PetscReal lead;                    /* of u less the extrapolation that G is taken at, roughly */
+  PetscReal clipped;                 /* the error of raising negative unknowns to 0 */
 } ControlStep;
 
 typedef struct {

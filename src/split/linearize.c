@@ -20,8 +20,7 @@ static PetscErrorCode FOfChange(const Linearization *lin, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
-  PetscCall(VecWAXPY(V, -1, lin->state, X));
-  PetscCall(VecScale(V, 1 / lin->step));
+  PetscCall(EquationChange(eq, 1 / lin->step, lin->state, X, V));
   PetscCall(EquationPart(eq, PART_F, lin->time, lin->state, V, Y));
   PetscCall(VecScale(Y, lin->step));
   PetscCall(ScratchRestore(eq->scratch, &V));
@@ -57,8 +56,7 @@ static PetscErrorCode MinusImplicit(const Linearization *lin, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
-  PetscCall(VecWAXPY(V, -1, lin->state, X));
-  PetscCall(VecScale(V, lin->shift));
+  PetscCall(EquationChange(eq, lin->shift, lin->state, X, V));
   PetscCall(EquationPart(eq, lin->split->kind->part, lin->time, X, V, Y));
   PetscCall(VecScale(Y, -1));
   PetscCall(ScratchRestore(eq->scratch, &V));
@@ -74,8 +72,7 @@ static PetscErrorCode Pose(const Linearization *lin, PetscReal shift, Vec T)
   PetscFunctionBegin;
   PetscCall(BorrowBegin(&split->jacobian, lin->state));
   PetscCall(WeightsTolerance(eq, lin->state, split->jacobian.T = T));
-  PetscCall(VecCopy(lin->state, eq->posed.V0));
-  PetscCall(VecScale(eq->posed.V0, -shift));
+  PetscCall(EquationRate(eq, -shift, lin->state, NULL, eq->posed.V0));
   eq->posed.part = split->kind->part, eq->posed.time = lin->time, eq->posed.shift = shift;
   split->corrector.newton.id = 0; /* the SNES's matrix will have another shift */
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -15,8 +15,7 @@ static PetscErrorCode Solve(Split split, History *history, PetscReal instant, Ve
 
   PetscFunctionBegin;
   PetscCall(VecCopy(B, history->p.Q[0]));
-  PetscCall(VecCopy(history->uprev, stage.V0));
-  PetscCall(VecScale(stage.V0, -stage.shift));
+  PetscCall(EquationRate(&split->equation, -stage.shift, history->uprev, NULL, stage.V0));
   snes->errorifnotconverged = PETSC_FALSE;
   PetscCall((*split->kind->solve)(split, &stage, history, &report));
   snes->errorifnotconverged = strict;

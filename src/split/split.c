@@ -31,7 +31,7 @@ PetscErrorCode SplitReset(Split split)
   PetscFunctionBegin;
   PetscCall(ForgetSolver(split));
   PetscCall(GridsDetach(eq));
-  for (Vec *const *v = (Vec *const[]){&eq->mass, &eq->mask, &eq->unknowns, &eq->held, NULL}; *v; v++) PetscCall(VecDestroy(*v));
+  for (Vec *const *v = (Vec *const[]){&eq->mass, &eq->mask, &eq->unknowns, &eq->held, &split->positivity.chosen, NULL}; *v; v++) PetscCall(VecDestroy(*v));
   split->kind = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,6 +41,8 @@ PetscErrorCode SplitDestroy(Split *split)
   PetscFunctionBegin;
   PetscCall(SplitReset(*split));
   PetscCall(MatDestroy(&(*split)->equation.A0));
+  PetscCall(ISDestroy(&(*split)->positivity.unknowns));
+  PetscCall(PetscFree((*split)->positivity.fields));
   PetscCall(PetscFree(*split));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -60,6 +62,11 @@ Equation *SplitEditEquation(Split split)
 Corrector *SplitGetCorrector(Split split)
 {
   return &split->corrector;
+}
+
+Positivity *SplitGetPositivity(Split split)
+{
+  return &split->positivity;
 }
 
 void SplitSetUseJacobian(Split split, PetscBool use)
@@ -86,17 +93,13 @@ PetscErrorCode SplitRefuseUnsupported(TS ts)
   MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
   DM        dm;
   DMTS      callbacks;
-  PetscBool transient;
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
   PetscCall(DMGetDMTS(dm, &callbacks));
-  PetscCall(TSHasTransientVariable(ts, &transient));
   PetscCheck(!callbacks->ops->i2function, comm, PETSC_ERR_SUP,
              "TSIMEXLMM does not support the second-order form of TSSetI2Function(): write it as a first-order system, or use -ts_type alpha2");
-  PetscCheck(!transient, comm, PETSC_ERR_SUP, "TSIMEXLMM does not support a transient variable (TSSetTransientVariable()): use -ts_type bdf");
-  PetscCheck(!ts->adjoint_solve && !ts->vecs_sensi && !ts->forward_solve && !ts->quadraturets, comm, PETSC_ERR_SUP,
-             "TSIMEXLMM does not support adjoints, forward sensitivities or their quadratures: use -ts_type theta or rk");
+  PetscCheck(!ts->vecs_sensi2, comm, PETSC_ERR_SUP, "TSIMEXLMM does not support the Hessian products of TSSetCostHessianProducts(): use -ts_type theta or rk");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +139,8 @@ static PetscErrorCode CheckParts(Equation *eq, Vec U)
   PetscCall(DMGetDMTS(eq->ts->dm, &callbacks));
   eq->hasF = (PetscBool) !!callbacks->ops->ifunction;
   eq->hasG = (PetscBool) !!callbacks->ops->rhsfunction;
+  eq->transient = (PetscBool) !!callbacks->ops->transientvar;
+  PetscCheck(!eq->transient || (eq->hasF && !eq->solve), comm, PETSC_ERR_ARG_INCOMP, "A transient variable needs an F that takes its derivative, and is not linear: call TSSetIFunction(), and give no direct solver");
   PetscCheck(eq->hasF || eq->hasG, comm, PETSC_ERR_ARG_WRONGSTATE, "There is no equation: call TSSetIFunction(), TSSetRHSFunction() or both");
   PetscCheck(!eq->A0 || !eq->hasF, comm, PETSC_ERR_ARG_INCOMP,
              "The implicit part is given twice: use either TSSetIFunction() or TSIMEXLMMSetImplicitOperator()");
@@ -346,7 +351,7 @@ PetscErrorCode SplitView(Split split, PetscViewer viewer)
 
   PetscFunctionBegin;
   if (!split->kind) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->mass ? "; mass matrix" : "",
+  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->transient ? "; transient variable" : eq->mass ? "; mass matrix" : "",
                                    eq->mask ? "; algebraic rows" : "", eq->held ? ", with G held at 0" : "", eq->solve ? "; direct solver" : ""));
   if (memory->count || split->treatment != SPLIT_AS_GIVEN)
     PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian: %s%s; formed %" PetscInt_FMT " times\n",

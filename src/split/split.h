@@ -22,8 +22,17 @@ typedef struct {
   PetscReal    domain;          /* G has signalled a domain error */
   PetscReal    unsolved;        /* why the corrector has failed, as an SNESConvergedReason negated */
   PetscReal    unfit;           /* the equation has outgrown this kind of split: see SplitRefit() */
+  PetscReal    clipped;         /* the error, in tolerances, of raising negative unknowns to 0 */
   PetscReal    minusdmin, dmax; /* from the bounds function */
 } SplitReport;
+
+/* The unknowns that are kept from going negative: those of the index set and of the fields, or if there are neither, all */
+typedef struct {
+  PetscBool on;
+  IS        unknowns;
+  PetscInt  nfields, *fields;
+  Vec       chosen; /* 1 on those and 0 elsewhere; made when it is needed */
+} Positivity;
 
 /* One substep */
 typedef struct {
@@ -76,6 +85,7 @@ PETSC_INTERN PetscErrorCode SplitDestroy(Split *);
 PETSC_INTERN Equation      *SplitGetEquation(Split);
 PETSC_INTERN Equation      *SplitEditEquation(Split);
 PETSC_INTERN Corrector     *SplitGetCorrector(Split);
+PETSC_INTERN Positivity *SplitGetPositivity(Split);
 PETSC_INTERN void           SplitSetUseJacobian(Split, PetscBool);
 PETSC_INTERN PetscBool      SplitGetUseJacobian(Split);
 PETSC_INTERN PetscErrorCode SplitAllows(Split, SplitTreatment, PetscBool *);
@@ -93,6 +103,10 @@ PETSC_INTERN PetscErrorCode SplitRefuseUnsupported(TS);
 
 /* substep.c */
 PETSC_INTERN PetscErrorCode SplitSubstep(Split, const SplitPlan *, History *, SplitReport *, PetscBool *);
+
+/* positivity.c */
+PETSC_INTERN PetscErrorCode PositivityClip(Split, Vec);
+PETSC_INTERN PetscErrorCode PositivityCheck(Split, PetscReal, Vec);
 
 /* start.c */
 PETSC_INTERN PetscErrorCode SplitExamine(Split, PetscBool, History *, SplitReport *);

@@ -40,6 +40,7 @@ struct _n_Split {
   Signature        signature;
   PetscBool        outdated;    /* a setter has been called since */
   PetscBool        constrained; /* G was found to take part in a constraint */
+  Positivity       positivity;
   Notices         *notices;
 };
 
@@ -52,6 +53,9 @@ PETSC_INTERN PetscErrorCode  StageBalance(Split, PetscReal, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode DifferenceFindBase(Equation *, Vec, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode DifferenceCreate(const Linearization *, MapFn *, PetscBool, Mat *);
 PETSC_INTERN PetscErrorCode DifferenceVerify(const Linearization *, MapFn *, Mat *);
+
+/* positivity.c */
+PETSC_INTERN PetscErrorCode PositivityEnforce(Split, const Stage *, Vec, PetscReal *);
 
 /* settle.c */
 PETSC_INTERN PetscErrorCode SettleConstraints(Split, History *, PetscReal, PetscBool, Vec);

@@ -59,12 +59,15 @@ static PetscErrorCode RightSideOfSweep(const Stage *stage, const History *histor
 static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
 {
   Posed              *posed = &split->equation.posed;
+  Vec                 guess = stage->sweep ? history->u : history->p.Z[0];
   SNESConvergedReason failure;
 
   PetscFunctionBegin;
   PetscCall(RightSideOfSweep(stage, history));
+  if (split->positivity.on) PetscCall(VecCopy(guess, history->u));
+  if (split->positivity.on) PetscCall(PositivityClip(split, guess = history->u)); /* below 0 there may be another root */
   posed->part = split->kind->part, posed->time = stage->plan->time, posed->shift = stage->shift;
-  PetscCall(CorrectorSolve(&split->corrector, &stage->plan->demand, split->kind->bare ? NULL : stage->B, stage->sweep ? history->u : history->p.Z[0],
+  PetscCall(CorrectorSolve(&split->corrector, &stage->plan->demand, split->kind->bare ? NULL : stage->B, guess,
                            history->u, &failure));
   report->unsolved = -(PetscReal)failure;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,6 +120,12 @@ PetscErrorCode StageBalance(Split split, PetscReal t, Vec U, Vec V, Vec F)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A post-stage function may be a limiter */
+static PetscBool IsLimited(Split split)
+{
+  return (PetscBool)(split->equation.ts->poststage || split->positivity.on);
+}
+
 /* Whatever keeps u from solving the stage equation, be it a bound, a limiter or a loose tolerance, is no part of the explicit
    term, and would build up in Q. So F loses sigma times that residual. Destroys V = u'. */
 static PetscErrorCode LeaveOutResidual(Split split, const Stage *stage, Vec U, Vec V, Vec F)
@@ -150,7 +159,7 @@ static PetscErrorCode Defect(Split split, Stage *stage, History *history, SplitR
     PetscCall(ScratchGet(eq->scratch, &F));
     PetscCall(StageBalance(split, plan->time, history->u, V, sweep.F = F));
     PetscCall(EquationScaleAlgebraic(eq, sigma, F));
-    if (!split->kind->direct || eq->ts->poststage) PetscCall(LeaveOutResidual(split, stage, history->u, V, F));
+    if (!split->kind->direct || IsLimited(split)) PetscCall(LeaveOutResidual(split, stage, history->u, V, F));
   }
   PetscCall(StageExplicit(split, plan->time, history->u, sweep.G = V, report));
   PetscCall(EquationScaleAlgebraic(eq, sigma, sweep.G));
@@ -163,12 +172,7 @@ static PetscErrorCode Defect(Split split, Stage *stage, History *history, SplitR
 }
 
 /* From here on: u' = G with a named A0 and a direct solver. The mass is 1 by construction, so the pass over the history forms the
-   whole right side of the solver, and A0 u cancels from the defect: a substep never multiplies by A0.
-   A post-stage function may be a limiter, after which A0 u no longer cancels */
-static PetscBool Cancels(Split split)
-{
-  return (PetscBool)!split->equation.ts->poststage;
-}
+   whole right side of the solver, and A0 u cancels from the defect: a substep never multiplies by A0, unless u is limited. */
 
 /* With a single sweep the right side is used once, so it can go where d was, and spare the cache */
 static Vec RightSide(const Stage *stage, const History *history)
@@ -184,7 +188,7 @@ static PetscErrorCode PlainPredict(Split split, Stage *stage, History *history, 
                             RightSide(stage, history), plan->solution, PETSC_FALSE};
 
   PetscFunctionBegin;
-  PetscCall(Cancels(split) ? HistoryAdvance(history, &move, &report->sizes) : Predict(split, stage, history, report));
+  PetscCall(!IsLimited(split) ? HistoryAdvance(history, &move, &report->sizes) : Predict(split, stage, history, report));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -26,6 +26,7 @@ PetscErrorCode SplitExamine(Split split, PetscBool askbounds, History *history, 
 
   PetscFunctionBegin;
   PetscCall(Residual(split, history->time, history->uprev, history->p.Z[1], history->p.Q[0], history->d, report));
+  if (history->c) PetscCall(EquationRate(&split->equation, 1, history->uprev, NULL, history->p.C[0]));
   if (askbounds) PetscCall(EquationBounds(&split->equation, history->time, history->uprev, &report->minusdmin, &report->dmax));
   PetscCall(VecNorm(history->d, NORM_1, &residual));
   PetscCall(VecNorm(history->uprev, NORM_1, &size));
@@ -106,6 +107,8 @@ PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec 
   for (PetscInt i = 1; i < r; i++) {
     PetscCall(VecWAXPY(X, -1, history->uprev, past[i - 1]));
     for (PetscInt j = 1; j < r; j++) PetscCall(VecAXPY(p->Z[j], basis[i][j], X));
+    if (history->c) PetscCall(EquationChange(eq, 1, history->uprev, past[i - 1], X));
+    for (PetscInt j = 1; j < r && history->c; j++) PetscCall(VecAXPY(p->C[j], basis[i][j], X));
   }
   for (PetscInt i = 0; i < r; i++) {
     const PetscReal t = history->time + nodes[i] * k;

@@ -18,11 +18,13 @@ static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitRe
   PetscCall(PetscLogEventEnd(TSIMEXLMM_Solve, ts, 0, 0, 0));
   if (report->unsolved > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (ts->snes->reason < 0 || sweeps == 1 || stage->sweep == sweeps) {
+    if (split->positivity.on && ts->snes->reason >= 0) PetscCall(PositivityEnforce(split, stage, history->u, &report->clipped));
     PetscCall(TSPostStage(ts, plan->time, 0, &history->u));
     if (ts->poststage) PetscCall(VectorTouch(history->u));
     PetscCall(TSAdaptCheckStage(ts->adapt, ts, plan->time, history->u, accept));
     if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   }
+  if (history->c) PetscCall(EquationRate(eq, 1, history->u, NULL, history->c));
   if (stage->sweep < sweeps && split->kind->defect) PetscCall((*split->kind->defect)(split, stage, history, report));
   else {
     PetscCall(ScratchGet(eq->scratch, &V));

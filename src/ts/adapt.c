@@ -110,7 +110,7 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
   TSAdapt             adapt   = ts->adapt;
   const PetscReal     longest = lmm->pace.scheme.longest > 0 ? PetscMin(adapt->dt_max, lmm->pace.scheme.longest) : adapt->dt_max;
   const ControlLimits limits  = {adapt->safety, longest, adapt->clip[1], lmm->landing ? AdaptNextStop(ts, step->time) - step->time : 0};
-  ControlStep         seen    = {.k = step->k, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
+  ControlStep         seen    = {.k = step->k, .clipped = step->clipped, .first = (PetscBool)(step->cold && lmm->pace.substeps == 2)};
   PetscReal           omitted = 0;
   PetscBool           changed = PETSC_FALSE;
 

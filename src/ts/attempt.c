@@ -64,6 +64,7 @@ static PetscErrorCode Substep(TS ts, Step *step)
   report.solution = step->solution;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
   step->solution = SOLUTION_OURS;
+  step->clipped  = report.split.clipped;
   step->unsolved = (SNESConvergedReason)-report.split.unsolved;
   if (report.solution != SOLUTION_OURS || sizes->changed > 0) {
     ts->time_step         = k;

@@ -16,6 +16,7 @@ typedef struct {
   PetscReal   afterevent; /* and the one that the event handler will return to */
   PetscBool   orderfree, orderfloats;
   PetscReal   typedstep; /* -ts_dt; negative without it, and 0 if the file does not tell */
+  PetscBool   transient;
 } State;
 
 #define EXCHANGE(x, type) (saving ? (void)(*field++ = (double)(x)) : (void)((x) = (type)(*field++)))
@@ -84,6 +85,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   EXCHANGE(s->typedstep, PetscReal);
   EXCHANGE_ALL(third, PetscReal);
   for (size_t i = 0; i < MOST_FIELDS; i++) EXCHANGE(s->split.units.peak[i], PetscReal), EXCHANGE(s->split.units.noise[i], PetscReal);
+  EXCHANGE(s->transient, PetscBool);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */
@@ -139,7 +141,7 @@ static void Migrate(State *s)
 }
 
 /* Where the vectors after the first, which is the application's solution, belong. Returns their number, without the last, which is optional. */
-static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, PetscInt version, Vec *slot[])
+static PetscInt Slots(TS_IMEXLMM *lmm, State *s, PetscInt version, Vec *slot[])
 {
   History *history = &lmm->history;
   PetscInt n       = 0;
@@ -147,9 +149,11 @@ static PetscInt Slots(TS_IMEXLMM *lmm, SplitMemory *split, PetscInt order, Petsc
   slot[n++] = &history->u;
   slot[n++] = &history->uprev;
   slot[n++] = &history->d;
-  for (PetscInt j = 0; j <= order; j++) slot[n++] = &history->p.Z[j];
-  for (PetscInt j = 0; j < order; j++) slot[n++] = &history->p.Q[j];
-  for (PetscInt i = 0; i < PointVectors(split, version); i++) slot[n++] = &split->jacobian.point[i];
+  for (PetscInt j = 0; j <= s->order; j++) slot[n++] = &history->p.Z[j];
+  for (PetscInt j = 0; j < s->order; j++) slot[n++] = &history->p.Q[j];
+  if (s->transient) slot[n++] = &history->c;
+  for (PetscInt j = 0; j <= s->order && s->transient; j++) slot[n++] = &history->p.C[j];
+  for (PetscInt i = 0; i < PointVectors(&s->split, version); i++) slot[n++] = &s->split.jacobian.point[i];
   slot[n] = &lmm->chooser.guess;
   return n;
 }
@@ -203,13 +207,13 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts),
                   lmm->orderfree,
                   lmm->chooser.orderfree,
-                  lmm->checkpoints.typedstep > 0 ? lmm->checkpoints.typedstep : -1};
+                  lmm->checkpoints.typedstep > 0 ? lmm->checkpoints.typedstep : -1, (PetscBool)!!lmm->history.c};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));
   checkpoint.data      = lmm->checkpoints.data;
   checkpoint.vector[0] = ts->vec_sol;
-  n                    = Slots(lmm, &state.split, lmm->chooser.request.order, 0, slot) + (lmm->chooser.guess ? 1 : 0);
+  n                    = Slots(lmm, &state, 0, slot) + (lmm->chooser.guess ? 1 : 0);
   for (PetscInt i = 0; i < n; i++) checkpoint.vector[checkpoint.nvectors++] = *slot[i];
   PetscCall(CheckpointWrite(filename, &checkpoint));
   lmm->checkpoints.savedstep = ts->steps;
@@ -221,7 +225,7 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
 static PetscErrorCode Compare(const TS_IMEXLMM *lmm, const State *s, const Checkpoint *file, char why[], size_t length)
 {
   const IMEXLMMParameters *saved = &s->choice.parameters;
-  const PetscInt           extra = file->nvectors - (2 * s->order + 5 + PointVectors(&s->split, file->version));
+  const PetscInt           extra = file->nvectors - (2 * s->order + 5 + (s->transient ? s->order + 2 : 0) + PointVectors(&s->split, file->version));
   const PetscBool          pace =
     (PetscBool)(!s->history.valid || (s->pace.order >= 1 && s->pace.order <= s->order && saved->sweeps >= 1 && saved->sweeps <= IMEXLMM_MAX_SWEEPS));
 
@@ -295,7 +299,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   if (checkpoint.data) PetscCall(VecCopy(checkpoint.data, lmm->checkpoints.data));
   PetscCall(VecDestroy(&checkpoint.data));
   lmm->history = state.history;
-  Slots(lmm, &state.split, state.order, checkpoint.version, slot);
+  Slots(lmm, &state, checkpoint.version, slot);
   for (PetscInt i = 1; i < checkpoint.nvectors; i++) *slot[i - 1] = checkpoint.vector[i];
   if (checkpoint.version < 3) Migrate(&state);
   lmm->checkpoints.split     = state.split;
@@ -314,7 +318,7 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   lmm->interpolated           = PETSC_FALSE;
   lmm->checkpoints.savedstep  = state.steps;
   lmm->checkpoints.loaded     = PETSC_TRUE;
-  PetscCall(DataFitVectors(ts));
+  PetscCall(ScratchSetUp(&lmm->scratch, ts->vec_sol)); /* the callbacks may be set later, so the history stays as it is */
   ts->steps        = state.steps;
   ts->ptime        = state.time;
   ts->ptime_prev   = state.history.timeprev;

@@ -73,7 +73,7 @@ PetscErrorCode DataFitVectors(TS ts)
 {
   TS_IMEXLMM *lmm  = (TS_IMEXLMM *)ts->data;
   Vec         like = lmm->scratch.like;
-  PetscBool   same = PETSC_TRUE;
+  PetscBool   same = PETSC_TRUE, transient;
 
   PetscFunctionBegin;
   if (like && like != ts->vec_sol) {
@@ -87,6 +87,7 @@ PetscErrorCode DataFitVectors(TS ts)
     if (!same) PetscCall(DataFreeVectors(ts));
   }
   if (like != ts->vec_sol) PetscCall(ScratchSetUp(&lmm->scratch, ts->vec_sol));
-  PetscCall(HistoryAllocate(&lmm->history, ts->vec_sol, lmm->chooser.request.order));
+  PetscCall(TSHasTransientVariable(ts, &transient));
+  PetscCall(HistoryAllocate(&lmm->history, ts->vec_sol, lmm->chooser.request.order, transient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

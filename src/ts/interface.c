@@ -317,3 +317,161 @@ PetscErrorCode TSIMEXLMMSetSample(TS ts, Mat A0, Mat L)
   lmm->chooser.chosen = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/*@C
+  TSIMEXLMMSetNonnegative - Keeps the unknowns from going negative
+
+  Logically Collective
+
+  Input Parameters:
++ ts - the integrator
+- on - whether to; it holds for all unknowns, unless some have been chosen
+
+  Options Database Key:
+. -ts_imexlmm_nonnegative - keep them so
+
+  Level: intermediate
+
+  Note:
+  Each substep is clipped, without a new start. Under error control a substep is shortened until that does no more harm than the
+  tolerance allows. F may still see a negative iterate.
+
+.seealso: `TSIMEXLMMSetNonnegativeFields()`, `TSIMEXLMMSetNonnegativeIS()`
+@*/
+PetscErrorCode TSIMEXLMMSetNonnegative(TS ts, PetscBool on)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (lmm) SplitGetPositivity(lmm->split)->on = on;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMGetNonnegative - Gives the value set by `TSIMEXLMMSetNonnegative()`
+
+  Level: intermediate
+@*/
+PetscErrorCode TSIMEXLMMGetNonnegative(TS ts, PetscBool *on)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMRequireData(ts, &lmm));
+  PetscAssertPointer(on, 2);
+  *on = SplitGetPositivity(lmm->split)->on;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMSetNonnegativeFields - Keeps some fields from going negative
+
+  Logically Collective
+
+  Input Parameters:
++ ts     - the integrator
+. n      - their number; 0 takes the choice back
+- fields - counted from 0: the components of the vector's blocks, or else the fields of the `DM`, or else single unknowns
+
+  Options Database Key:
+. -ts_imexlmm_nonnegative_fields i,j,... - the fields
+
+  Level: intermediate
+
+.seealso: `TSIMEXLMMSetNonnegative()`, `TSIMEXLMMSetNonnegativeIS()`
+@*/
+PetscErrorCode TSIMEXLMMSetNonnegativeFields(TS ts, PetscInt n, const PetscInt fields[])
+{
+  TS_IMEXLMM *lmm;
+  Positivity *positivity;
+  PetscInt   *copy, least = n;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
+  if (n > 0) PetscAssertPointer(fields, 3);
+  for (PetscInt i = 0; i < n; i++) least = PetscMin(least, fields[i]);
+  PetscCheck(least >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "-ts_imexlmm_nonnegative_fields has %" PetscInt_FMT ": count fields from 0", least);
+  positivity = SplitGetPositivity(lmm->split);
+  PetscCall(PetscMalloc1(n, &copy));
+  PetscCall(PetscArraycpy(copy, fields, n));
+  PetscCall(PetscFree(positivity->fields));
+  PetscCall(VecDestroy(&positivity->chosen));
+  positivity->fields = copy, positivity->nfields = n;
+  if (n) positivity->on = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMGetNonnegativeFields - Gives the values set by `TSIMEXLMMSetNonnegativeFields()`
+
+  Level: intermediate
+@*/
+PetscErrorCode TSIMEXLMMGetNonnegativeFields(TS ts, PetscInt *n, const PetscInt *fields[])
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMRequireData(ts, &lmm));
+  if (n) *n = SplitGetPositivity(lmm->split)->nfields;
+  if (fields) *fields = SplitGetPositivity(lmm->split)->fields;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMSetNonnegativeIS - Keeps some unknowns from going negative
+
+  Collective
+
+  Input Parameters:
++ ts       - the integrator
+- unknowns - their global indices, of which each rank may give any; or `NULL` to take the choice back
+
+  Level: intermediate
+
+.seealso: `TSIMEXLMMSetNonnegative()`, `TSIMEXLMMSetNonnegativeFields()`
+@*/
+PetscErrorCode TSIMEXLMMSetNonnegativeIS(TS ts, IS unknowns)
+{
+  TS_IMEXLMM *lmm;
+  Positivity *positivity;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
+  if (unknowns) PetscValidHeaderSpecific(unknowns, IS_CLASSID, 2);
+  positivity = SplitGetPositivity(lmm->split);
+  PetscCall(PetscObjectReference((PetscObject)unknowns));
+  PetscCall(ISDestroy(&positivity->unknowns));
+  PetscCall(VecDestroy(&positivity->chosen));
+  positivity->unknowns = unknowns;
+  if (unknowns) positivity->on = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TSIMEXLMMSetImplicitSolveTranspose - Gives the transpose of the direct solver, for `TSAdjointSolve()`
+
+  Logically Collective
+
+  Input Parameters:
++ ts    - the integrator
+. solve - solve(ts, t, shift, b, x, ctx) solves (shift M - A0)^T x = b; for a symmetric operator it is the direct solver itself
+- ctx   - its context
+
+  Level: intermediate
+
+.seealso: `TSIMEXLMMSetImplicitSolve()`
+@*/
+PetscErrorCode TSIMEXLMMSetImplicitSolveTranspose(TS ts, TSIMEXLMMSolveFn *solve, void *ctx)
+{
+  TS_IMEXLMM *lmm;
+
+  PetscFunctionBegin;
+  PetscCall(TSIMEXLMMGetData(ts, &lmm));
+  if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
+  SplitGetEquation(lmm->split)->transpose    = solve;
+  SplitGetEquation(lmm->split)->transposectx = ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

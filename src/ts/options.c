@@ -43,6 +43,25 @@ static PetscErrorCode FileOption(TS ts, IMEXLMMOptionItems PetscOptionsObject, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PositivityOptions(TS ts, IMEXLMMOptionItems PetscOptionsObject)
+{
+  PetscInt  fields[1024] = {0}, n = 1;
+  PetscBool on, given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsIntArray("-ts_imexlmm_nonnegative_fields", "Keep these fields from going negative", "TSIMEXLMMSetNonnegativeFields", fields, &n, &given));
+  if (given) {
+    n = PETSC_STATIC_ARRAY_LENGTH(fields); /* -help would show as many */
+    PetscCall(PetscOptionsGetIntArray(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_imexlmm_nonnegative_fields", fields, &n, NULL));
+    PetscCheck(n > 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONG, "-ts_imexlmm_nonnegative_fields needs their numbers, such as 0,2");
+    PetscCall(TSIMEXLMMSetNonnegativeFields(ts, n, fields));
+  }
+  PetscCall(TSIMEXLMMGetNonnegative(ts, &on));
+  PetscCall(PetscOptionsBool("-ts_imexlmm_nonnegative", "Keep the unknowns from going negative", "TSIMEXLMMSetNonnegative", on, &on, NULL));
+  PetscCall(TSIMEXLMMSetNonnegative(ts, on));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TSSetFromOptions_IMEXLMM(TS ts, IMEXLMMOptionItems PetscOptionsObject)
 {
   TS_IMEXLMM        *lmm       = (TS_IMEXLMM *)ts->data;
@@ -85,6 +104,7 @@ PetscErrorCode TSSetFromOptions_IMEXLMM(TS ts, IMEXLMMOptionItems PetscOptionsOb
                       lmm->chooser.request.maxsweeps, TSIMEXLMMSetMaxSweeps));
   PetscCall(RealOption(ts, PetscOptionsObject, "-ts_imexlmm_max_growth", "Unresolved growth that counts as blow-up; 0 no limit", "TSIMEXLMMSetMaxGrowth",
                        lmm->maxgrowth, NULL, TSIMEXLMMSetMaxGrowth));
+  PetscCall(PositivityOptions(ts, PetscOptionsObject));
   PetscCall(FileOption(ts, PetscOptionsObject, "-ts_imexlmm_diagram", "SVG file for the diagram, W_p and the eigenvalues", "TSIMEXLMMSetDiagram",
                        lmm->chooser.request.diagram, TSIMEXLMMSetDiagram));
   PetscCall(FileOption(ts, PetscOptionsObject, "-ts_imexlmm_checkpoint", "File to save the whole state to", "TSIMEXLMMSetCheckpoint", lmm->checkpoints.file,

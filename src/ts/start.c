@@ -82,6 +82,7 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   if (lmm->owed != SOLUTION_OURS)
     PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, ts->time_step, (PetscBool)(lmm->owed == SOLUTION_NEW), step->cold ? history : NULL, &changed));
   if (changed) ChoiceForget(chooser);
+  if (!again) PetscCall(PositivityCheck(lmm->split, ts->ptime, ts->vec_sol));
   if (step->jumped && !step->projected && SplitGetEquation(lmm->split)->unknowns) {
     ts->time_step = step->first, step->limit = PETSC_MAX_REAL;
     PetscCall(SplitProject(lmm->split, history, ts->time_step));

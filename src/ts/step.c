@@ -22,6 +22,7 @@ static PetscErrorCode Prepare(TS ts, Step *step)
   PetscCall(DataProvideSpectrum(ts));
   PetscCall(CheckpointResume(ts, PETSC_TRUE));
   PetscCall(AdaptFindMode(ts, step));
+  SplitGetEquation(lmm->split)->tight = (PetscBool)!!lmm->history.c;
   if (lmm->checkpoints.loaded) PetscCall(CheckpointTakeUp(ts));
   PetscCheck(ts->time_step > 0 || !IMEXLMM_EVENT_IN_PROGRESS(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The search for an event asks for a step of %g at t = %g: give an indicator that passes through 0 with a finite slope", (double)ts->time_step,
@@ -43,6 +44,7 @@ static PetscErrorCode UndoInterpolation(TS ts)
   PetscFunctionBegin;
   PetscCall(ScratchGet(&lmm->scratch, &X));
   PetscCall(HistoryInterpolate(&lmm->history, lmm->outputtime, X));
+  PetscCall(PositivityClip(lmm->split, X));
   PetscCall(VecAXPY(X, -1, ts->vec_sol));
   PetscCall(VecNorm(X, NORM_1, &difference));
   PetscCall(ScratchRestore(&lmm->scratch, &X));
@@ -159,6 +161,7 @@ PetscErrorCode TSInterpolate_IMEXLMM(TS ts, PetscReal t, Vec U)
   PetscCheck(lmm->history.stepped || t == ts->ptime, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "There is no step to interpolate in, as none was taken or it was taken back: call TSInterpolate() after a step");
   PetscCall(lmm->history.stepped ? HistoryInterpolate(&lmm->history, t, U) : VecCopy(ts->vec_sol, U));
+  if (lmm->history.stepped) PetscCall(PositivityClip(lmm->split, U));
   if (t == ts->max_time) lmm->interpolated = PETSC_TRUE, lmm->outputtime = t;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,6 +50,7 @@ typedef struct {
   PetscReal           limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections   rejections;
   WatchSizes          sizes;             /* of the last substep */
+  PetscReal           clipped;           /* its error from that of negative unknowns */
   PetscReal           shorter;           /* what that should be cut to */
   SNESConvergedReason unsolved;          /* and why the corrector has failed in it */
   PetscReal           next;              /* the step after this one */

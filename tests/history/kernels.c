@@ -32,7 +32,7 @@ static PetscErrorCode Fill(PetscBool seal, PetscInt order, History *history, Exa
   if (seal) PetscCall(SealedCreate(plain, &like));
   *history = (History){.p = {.order = order, .h = 1, .sigma = 1}, .valid = PETSC_TRUE};
   *entry   = (Exact){{0}, {0}};
-  PetscCall(HistoryAllocate(history, seal ? like : plain, order));
+  PetscCall(HistoryAllocate(history, seal ? like : plain, order, PETSC_FALSE));
   IMEXLMMGains(order, Uniform(0.2, 1), (PetscReal[]){1, 1, 1, 1, 1}, history->l, history->m);
   for (PetscInt j = 0; j <= order; j++) {
     PetscCall(VecSet(history->p.Z[j], entry->z[j] = Uniform(-1, 1)));
