@@ -15,7 +15,7 @@ USE_LIBRARY = -L$(BUILD)/lib -limexlmm -Wl,-rpath,'$$ORIGIN/../lib' $(DEP_LIBS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 # From the bottom: a folder calls only those before it
-LAYERS          := scheme vector checkpoint spectrum history pace equation jacobian corrector split choice ts
+LAYERS          := scheme vector checkpoint spectrum history record pace equation jacobian corrector split choice gradient ts
 LIBRARY_OBJECTS := $(call objects,$(LAYERS:%=src/%/*.c))
 COMMON_OBJECTS  := $(call objects,examples/common/*.c)
 POROUS_OBJECTS  := $(filter-out %/main.o,$(call objects,examples/porous/*.c)) $(COMMON_OBJECTS)

@@ -8,7 +8,8 @@ typedef enum {
   NOTICE_CONSTRAINT,
   NOTICE_GUARANTEE,
   NOTICE_BOUNDS,
-  NOTICE_CRAWLING
+  NOTICE_CRAWLING,
+  NOTICE_DERIVATIVE
 } NoticeTopic;
 
 typedef struct {

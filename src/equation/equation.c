@@ -141,6 +141,30 @@ PetscErrorCode EquationSolve(Equation *eq, PetscReal t, PetscReal shift, Vec B, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode EquationSolveTranspose(Equation *eq, PetscReal t, PetscReal shift, Vec B, Vec X)
+{
+  PetscFunctionBegin;
+  PetscCall(EquationEnter(eq, t));
+  PetscCall(VecLockReadPush(B));
+  PetscCallBack("TSIMEXLMM callback transposed implicit solve", (*eq->transpose)(eq->ts, t, shift, B, X, eq->transposectx));
+  PetscCall(VecLockReadPop(B));
+  PetscCall(VectorTouch(X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The application's own matrix for F or G. TSComputeIJacobianP() would add the two. */
+PetscErrorCode EquationJacobianByParameters(Equation *eq, Part part, PetscReal t, Vec U, Vec V, PetscReal shift, Mat *J)
+{
+  TS ts = eq->ts;
+
+  PetscFunctionBegin;
+  *J = part == PART_G && ts->Jacprhs ? ts->Jacprhs : ts->Jacp;
+  PetscCheck(*J, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "A Jacobian by the parameters has no matrix: pass one to %s", part == PART_G ? "TSSetRHSJacobianP()" : "TSSetIJacobianP()");
+  PetscCall(EquationEnter(eq, t));
+  PetscCallBack("TS callback JacobianP", part == PART_G ? (*ts->rhsjacobianp)(ts, t, U, *J, ts->rhsjacobianpctx) : (*ts->ijacobianp)(ts, t, U, V, shift, *J, ts->ijacobianpctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Of this rank, so that both are reduced to the maximum */
 PetscErrorCode EquationBounds(Equation *eq, PetscReal t, Vec U, PetscReal *minusdmin, PetscReal *largest)
 {

@@ -90,12 +90,15 @@ PETSC_INTERN PetscErrorCode EquationResidual(Equation *, const Posed *, Vec, Vec
 PETSC_INTERN PetscErrorCode EquationG(Equation *, PetscReal, Vec, Vec, PetscReal *);
 PETSC_INTERN PetscErrorCode EquationJacobianOfG(Equation *, PetscReal, Vec, Mat *, Mat *);
 PETSC_INTERN PetscErrorCode EquationSolve(Equation *, PetscReal, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode EquationSolveTranspose(Equation *, PetscReal, PetscReal, Vec, Vec);
+PETSC_INTERN PetscErrorCode EquationJacobianByParameters(Equation *, Part, PetscReal, Vec, Vec, PetscReal, Mat *);
 PETSC_INTERN PetscErrorCode EquationBounds(Equation *, PetscReal, Vec, PetscReal *, PetscReal *);
 PETSC_INTERN PetscErrorCode EquationScaleAlgebraic(Equation *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode EquationOverMass(Equation *, Vec, Vec);
 
 /* probe.c */
 PETSC_INTERN PetscErrorCode ProbeStructure(Equation *, PetscReal, Vec, Vec, PetscReal, PetscBool *);
+PETSC_INTERN PetscErrorCode ProbeKindOfMass(Equation *, PetscReal, Vec, Vec, PetscReal, Vec, PetscBool *, PetscBool *);
 PETSC_INTERN PetscErrorCode ProbeMass(Equation *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode ProbeConstraints(Equation *, PetscReal, Vec, Vec, PetscBool *, PetscBool *);
 

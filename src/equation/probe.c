@@ -11,10 +11,10 @@ typedef struct {
   Equation *eq;
   PetscReal time;
   Vec       U, V, F; /* F may be NULL, where it does not count */
-} Point;
+} Base;
 
 /* Y = (F(V + size X) - F(V))/(size X) */
-static PetscErrorCode Response(const Point *at, PetscReal size, Vec X, Vec Y)
+static PetscErrorCode Response(const Base *at, PetscReal size, Vec X, Vec Y)
 {
   Vec V;
 
@@ -30,7 +30,7 @@ static PetscErrorCode Response(const Point *at, PetscReal size, Vec X, Vec Y)
 }
 
 /* The response to a smooth and a rough change. If they are the `same`, that is the diagonal; otherwise their sizes are added. */
-static PetscErrorCode Compare(const Point *at, PetscReal size, Vec T, Vec mass, Vec smooth, PetscBool *same)
+static PetscErrorCode Compare(const Base *at, PetscReal size, Vec T, Vec mass, Vec smooth, PetscBool *same)
 {
   Scratch  *scratch = at->eq->scratch;
   Vec       X, rough;
@@ -71,7 +71,7 @@ static PetscErrorCode KeepUnlessOne(Vec X, Vec *kept)
 }
 
 /* Whether twice the change has twice the effect, which was `smooth`. Destroys that. */
-static PetscErrorCode IsLinear(const Point *at, PetscReal size, Vec T, Vec mass, Vec smooth, PetscBool *linear)
+static PetscErrorCode IsLinear(const Base *at, PetscReal size, Vec T, Vec mass, Vec smooth, PetscBool *linear)
 {
   Vec       Y;
   PetscReal mismatch;
@@ -103,30 +103,42 @@ static PetscErrorCode TimesCapacity(Equation *eq, Vec U, Vec T, Vec mass)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What kind of mass matrix there is at U, whose tolerances are T; and its diagonal, or the size of its rows */
+PetscErrorCode ProbeKindOfMass(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal shift, Vec mass, PetscBool *diagonal, PetscBool *linear)
+{
+  Base at = {eq, t, U, NULL, NULL};
+  Vec  work;
+
+  PetscFunctionBegin;
+  *linear = *diagonal = PETSC_TRUE;
+  PetscCall(VecSet(mass, 1));
+  if (!eq->hasF) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &at.V, &at.F, &work));
+  PetscCall(VecZeroEntries(at.V));
+  PetscCall(EquationPart(eq, PART_F, t, U, at.V, at.F));
+  PetscCall(Compare(&at, VAST * shift, T, mass, work, diagonal));
+  if (!*diagonal) PetscCall(IsLinear(&at, VAST * shift, T, mass, work, linear));
+  if (!*linear) PetscCall(Compare(&at, MODEST * shift, T, mass, work, diagonal));
+  PetscCall(ScratchRestore(eq->scratch, &at.V, &at.F, &work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Finds what kind of mass matrix there is at U, whose tolerances are T, and tells whether its empty rows are others than before.
    Unless the matrix is diagonal, its empty columns are only known once it has been formed. */
 PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal shift, PetscBool *changed)
 {
-  Point     at = {eq, t, U, NULL, NULL};
-  Vec       mass, work, before = eq->mask;
+  Vec       mass, rows, work, before = eq->mask;
   PetscReal difference = 0;
 
   PetscFunctionBegin;
-  PetscCall(ScratchGet(eq->scratch, &at.V, &at.F, &mass, &work));
-  PetscCall(VecZeroEntries(at.V));
-  PetscCall(VecSet(mass, 1));
-  eq->linear = eq->diagonal = PETSC_TRUE;
-  if (eq->hasF) PetscCall(EquationPart(eq, PART_F, t, U, at.V, at.F));
-  if (eq->hasF) PetscCall(Compare(&at, VAST * shift, T, mass, work, &eq->diagonal));
-  if (!eq->diagonal) PetscCall(IsLinear(&at, VAST * shift, T, mass, work, &eq->linear));
-  if (!eq->linear) PetscCall(Compare(&at, MODEST * shift, T, mass, work, &eq->diagonal));
-
+  PetscCall(ScratchGet(eq->scratch, &rows, &mass, &work));
+  PetscCall(ProbeKindOfMass(eq, t, U, T, shift, mass, &eq->diagonal, &eq->linear));
   eq->mask = NULL;
-  PetscCall(VecCopy(mass, at.V));
+  PetscCall(VecCopy(mass, rows));
   PetscCall(TimesCapacity(eq, U, T, mass));
   if (eq->transient) eq->diagonal = PETSC_FALSE; /* only the Jacobian knows */
   PetscCall(KeepUnlessOne(mass, &eq->mass));
-  PetscCall(VectorMakeMask(at.V, work));
+  PetscCall(VectorMakeMask(rows, work));
   PetscCall(KeepUnlessOne(work, &eq->mask));
   if (before && eq->mask) PetscCall(VecAXPY(before, -1, eq->mask));
   if (before && eq->mask) PetscCall(VecNorm(before, NORM_1, &difference));
@@ -135,7 +147,7 @@ PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal
   if (eq->mask && !eq->unknowns) PetscCall(VecDuplicate(U, &eq->unknowns));
   if (eq->mask && (*changed || eq->diagonal)) PetscCall(VecCopy(eq->mask, eq->unknowns));
   PetscCall(VecDestroy(&before));
-  PetscCall(ScratchRestore(eq->scratch, &at.V, &at.F, &mass, &work));
+  PetscCall(ScratchRestore(eq->scratch, &rows, &mass, &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,7 +155,7 @@ PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal
 PetscErrorCode ProbeMass(Equation *eq, Vec U, Vec T, Vec mass)
 {
   const Posed *posed = &eq->posed;
-  Point        at    = {eq, posed->time, U, NULL, NULL};
+  Base at    = {eq, posed->time, U, NULL, NULL};
   Vec          work;
   PetscBool    same;
 

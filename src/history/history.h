@@ -74,6 +74,12 @@ static inline Vec HistoryFastest(const History *history)
   return history->p.Z[history->p.order];
 }
 
+/* The x of sample i of r, over the substep */
+static inline PetscReal HistoryNode(PetscInt r, PetscInt i)
+{
+  return -(PetscReal)(r - 1 - i) / (PetscReal)PetscMax(r - 1, 1);
+}
+
 /* history.c */
 PETSC_INTERN PetscErrorCode HistoryAllocate(History *, Vec, PetscInt, PetscBool);
 PETSC_INTERN PetscErrorCode HistoryFree(History *);

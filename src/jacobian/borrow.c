@@ -92,6 +92,7 @@ PetscErrorCode BorrowEnd(Jacobian *jac)
   if (jac->swapped) PetscCall(Exchange(jac, jac->own, &jac->own));
   jac->swapped = PETSC_FALSE;
   posed->rhs = posed->scale = jac->T = NULL;
+  jac->exact = NULL, jac->transposed = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

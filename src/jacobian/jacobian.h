@@ -77,6 +77,8 @@ typedef struct {
   Vec       U, R, T, rows; /* of the present iterate; the first three are borrowed */
   PetscInt  evaluated;     /* EquationCount() after its residual */
   KSP       outer;
+  Mat       exact;      /* takes its place in the solve under way, or NULL */
+  PetscBool transposed; /* and is near its transpose */
   Padding   padding;
   PetscBool bare;       /* the solve under way applies the PC alone */
   PetscInt  iterations; /* of the application's KSP since the SNES was borrowed */
@@ -91,6 +93,7 @@ typedef struct {
   PetscReal size, left; /* in tolerances: the solution, which is not finite if there is none, and the weighted residual */
   PetscBool accurate;   /* as asked */
   PetscInt  work;
+  PetscReal first; /* the weighted residual before */
 } Solved;
 
 /* The last steps before a final time differ by this much through rounding */
@@ -131,6 +134,7 @@ PETSC_INTERN PetscErrorCode JacobianForm(Jacobian *, PetscBool);
 PETSC_INTERN PetscErrorCode PreconditionerExamine(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerLoad(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerIsBare(const Jacobian *, PetscBool *);
+PETSC_INTERN PetscErrorCode PreconditionerRequireTranspose(const Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerApply(Jacobian *, Vec, Vec);
 
 /* padding.c */
@@ -139,6 +143,7 @@ PETSC_INTERN PetscErrorCode PaddingEnd(Jacobian *);
 
 /* kept.c */
 PETSC_INTERN PetscErrorCode JacobianPrepare(Jacobian *, Vec, Vec);
+PETSC_INTERN PetscErrorCode JacobianSetRows(Jacobian *);
 PETSC_INTERN void           JacobianCharge(Jacobian *, PetscInt, PetscBool);
 PETSC_INTERN void           JacobianMark(Jacobian *);
 PETSC_INTERN void           JacobianTakeBack(Jacobian *);
@@ -146,6 +151,7 @@ PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
 /* solve.c */
 PETSC_INTERN PetscErrorCode JacobianSolve(Jacobian *, Vec, Accuracy, Vec, Solved *);
+PETSC_INTERN PetscErrorCode JacobianSolveExact(Jacobian *, Mat, PetscBool, PetscReal, Vec, Vec, Solved *);
 PETSC_INTERN PetscReal      JacobianGain(const Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianDrift(Jacobian *, Vec, PetscReal *);
 

@@ -19,7 +19,7 @@ static PetscReal Absorbing(PetscReal ratio)
   return PetscFloorReal(PetscLogReal(TYPICAL / 2) / PetscLogReal(1 - 2 / (PetscSqrtReal(ratio) + 1)));
 }
 
-static PetscErrorCode SetRows(Jacobian *jac)
+PetscErrorCode JacobianSetRows(Jacobian *jac)
 {
   PetscFunctionBegin;
   PetscCall(VecWAXPY(jac->rows, jac->eq->posed.shift, jac->scale[0], jac->scale[1]));
@@ -37,7 +37,7 @@ static PetscErrorCode FindGain(Jacobian *jac)
   jac->memory.gain = 0;
   if ((eq->diagonal && !eq->mask) || jac->delicate || !jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ScratchGet(eq->scratch, &B, &X));
-  PetscCall(SetRows(jac));
+  PetscCall(JacobianSetRows(jac));
   PetscCall(VectorSetNoise(B, 0));
   PetscCall(VecPointwiseMult(B, jac->rows, B));
   PetscCall(PreconditionerIsBare(jac, &jac->bare));
@@ -145,7 +145,7 @@ PetscErrorCode JacobianPrepare(Jacobian *jac, Vec U, Vec R)
   if (!jac->formed) PetscCall(Form(jac, PETSC_TRUE));
   if (jac->loaded != memory->factored) PetscCall(PreconditionerLoad(jac));
   jac->U = U, jac->R = R;
-  PetscCall(SetRows(jac));
+  PetscCall(JacobianSetRows(jac));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -194,6 +194,19 @@ PetscErrorCode PreconditionerLoad(Jacobian *jac)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* As far as that is known: some types get their operations only as they are set up */
+PetscErrorCode PreconditionerRequireTranspose(const Jacobian *jac)
+{
+  const Equation *eq = jac->eq;
+  PC              pc = eq->ts->snes && eq->ts->snes->ksp ? eq->ts->snes->ksp->pc : NULL;
+
+  PetscFunctionBegin;
+  PetscCheck(!eq->solve || eq->transpose, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP, "An adjoint needs the transpose of the direct solver: call TSIMEXLMMSetImplicitSolveTranspose()");
+  PetscCheck(eq->solve || !pc || !pc->ops->apply || pc->ops->applytranspose, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP,
+             "An adjoint needs the transpose of the preconditioner, which this PC of type %s lacks: use another -pc_type, or for a shell call PCShellSetApplyTranspose()", ((PetscObject)pc)->type_name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* X is near the solution for the right side B: by the direct solver, the PC or the whole KSP */
 PetscErrorCode PreconditionerApply(Jacobian *jac, Vec B, Vec X)
 {
@@ -201,11 +214,11 @@ PetscErrorCode PreconditionerApply(Jacobian *jac, Vec B, Vec X)
   KSP       ksp = eq->ts->snes->ksp;
 
   PetscFunctionBegin;
-  if (eq->solve) PetscCall(EquationSolve(eq, eq->posed.time, eq->posed.shift, B, X));
-  else if (jac->bare) PetscCall(PCApply(ksp->pc, B, X));
+  if (eq->solve) PetscCall((jac->transposed ? EquationSolveTranspose : EquationSolve)(eq, eq->posed.time, eq->posed.shift, B, X));
+  else if (jac->bare) PetscCall((jac->transposed ? PCApplyTranspose : PCApply)(ksp->pc, B, X));
   else {
     PetscCall(VecZeroEntries(X));
-    PetscCall(KSPSolve(ksp, B, X));
+    PetscCall((jac->transposed ? KSPSolveTranspose : KSPSolve)(ksp, B, X));
   }
   jac->iterations += eq->solve || jac->bare ? 1 : ksp->its;
   PetscFunctionReturn(PETSC_SUCCESS);

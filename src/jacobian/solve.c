@@ -13,7 +13,7 @@ static PetscErrorCode MatMult_Weighted(Mat S, Vec X, Vec Y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(S, &jac));
-  PetscCall(JacobianMultiply(jac, X, Y));
+  PetscCall(jac->exact ? MatMult(jac->exact, X, Y) : JacobianMultiply(jac, X, Y));
   PetscCall(VecPointwiseDivide(Y, Y, jac->rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -95,7 +95,7 @@ static PetscErrorCode Iterate(Jacobian *jac, Vec B, PetscReal goal, PetscReal fi
 
 static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Solved *solved)
 {
-  const PetscReal gain = JacobianGain(jac), tightest = jac->free ? KSP_DEFAULT_RTOL : TIGHTEST; /* differences have far more rounding */
+  const PetscReal gain = JacobianGain(jac), tightest = jac->exact ? accuracy.relative : jac->free ? KSP_DEFAULT_RTOL : TIGHTEST; /* differences have far more rounding */
   Vec             B;
   PetscReal       first, goal, root;
   PetscInt        N;
@@ -109,13 +109,14 @@ static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec
   root = PetscSqrtReal((PetscReal)N);
   goal = root * PetscMin(accuracy.absolute, accuracy.relative * first / root) / gain;
   if (first == 0) PetscCall(VecZeroEntries(X));
-  if (first == 0) *solved = (Solved){0, 0, PETSC_TRUE, 0};
+  if (first == 0) *solved = (Solved){.accurate = PETSC_TRUE};
   for (PetscInt pass = 0; pass < 2 && first > 0 && first < PETSC_INFINITY; pass++) { /* only the solution shows how stiff the residual was */
     goal = PetscMax(goal, tightest * first);
     PetscCall(KSPSetInitialGuessNonzero(jac->outer, (PetscBool)pass));
     PetscCall(Iterate(jac, B, goal, first, X));
     if (!(jac->outer->rnorm < first) || jac->outer->reason == KSP_DIVERGED_NANORINF || jac->outer->reason == KSP_DIVERGED_PC_FAILED) break;
     PetscCall(WeightsNorm(jac->eq, X, jac->T, jac->eq->ts->adapt->wnormtype, &solved->size));
+    solved->first    = first / root;
     solved->left     = jac->outer->rnorm / root;
     solved->accurate = (PetscBool)(jac->outer->rnorm <= goal);
     goal             = accuracy.inner > 0 ? root * accuracy.inner * solved->size / gain : first;
@@ -159,7 +160,7 @@ PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Sol
   PetscBool      free = PETSC_FALSE;
 
   PetscFunctionBegin;
-  *solved = (Solved){PETSC_INFINITY, 0, PETSC_FALSE, 0};
+  *solved = (Solved){.size = PETSC_INFINITY};
   if (!jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PreconditionerIsBare(jac, &jac->bare));
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->A, MATMFFD, &free));
@@ -173,6 +174,34 @@ PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Sol
     if (!jac->bare) PetscCall(SolveDelicately(jac, R, X, solved));
   }
   PetscCall(PetscGetFlops(&flops[1]));
+  solved->work = jac->iterations - before;
+  if (jac->memory.price == 0 && solved->work) PetscCall(FindPrices(jac, flops[1] - flops[0], solved->work));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A X = B to this relative residual, for an exact Jacobian or its transpose. The preconditioner stays as JacobianPrepare() has last left
+   it, though its matrix has been overwritten since. A row of the transpose belongs to an unknown, and is weighed by its tolerance. */
+PetscErrorCode JacobianSolveExact(Jacobian *jac, Mat A, PetscBool transposed, PetscReal relative, Vec B, Vec X, Solved *solved)
+{
+  KSP             theirs = jac->eq->solve ? NULL : jac->eq->ts->snes->ksp;
+  const PetscInt  before = jac->iterations;
+  PetscLogDouble  flops[2];
+  PetscBool       reuse = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  *solved = (Solved){.size = PETSC_INFINITY};
+  if (!jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
+  if (transposed) PetscCall(PreconditionerRequireTranspose(jac));
+  PetscCall(transposed ? VecCopy(jac->T, jac->rows) : JacobianSetRows(jac));
+  if (transposed) PetscCall(VecReciprocal(jac->rows));
+  jac->exact = A, jac->transposed = transposed, jac->bare = (PetscBool)(!theirs || !(jac->delicate || jac->memory.yielded));
+  if (theirs) PetscCall(KSPGetReusePreconditioner(theirs, &reuse));
+  if (theirs) PetscCall(KSPSetReusePreconditioner(theirs, PETSC_TRUE));
+  PetscCall(PetscGetFlops(&flops[0]));
+  PetscCall(SolveWeighted(jac, B, (Accuracy){PETSC_MAX_REAL, relative, 0}, X, solved));
+  PetscCall(PetscGetFlops(&flops[1]));
+  if (theirs) PetscCall(KSPSetReusePreconditioner(theirs, reuse));
+  if (!solved->accurate) solved->accurate = (PetscBool)(solved->size < PETSC_INFINITY && solved->left <= PETSC_SQRT_MACHINE_EPSILON * solved->first); /* rounding has stopped it */
   solved->work = jac->iterations - before;
   if (jac->memory.price == 0 && solved->work) PetscCall(FindPrices(jac, flops[1] - flops[0], solved->work));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -50,10 +50,16 @@ static PetscReal RelativeError(const Pace *pace, const WatchSizes *sizes)
   return PetscMax(sizes->correction / (PetscReal)(pace->order + 1), PetscMin(sizes->defect, LAG_SHARE * pace->scheme.excess * sizes->lead));
 }
 
+/* A cap on the substeps of this step, on a grid, so that slightly other data get the same */
+static PetscReal Cap(PetscReal k, PetscReal step)
+{
+  return step * PetscMax(PetscPowReal(2, PetscFloorReal(16 * PetscLog2Real(k / step) + 0.5) / 16), 1. / FINEST_CUT);
+}
+
 /* The length with which to do the last substep of this step again, at best a share `room` of it; or 0 if it is short enough to give up */
 PetscReal WatchCut(const Pace *pace, PetscReal step, PetscReal room)
 {
-  return pace->nominal[0] > 1.1 * step / FINEST_CUT ? PetscMax(pace->last * PetscClipInterval(room, 0.1, 0.5), step / FINEST_CUT) : 0;
+  return pace->nominal[0] > 1.1 * step / FINEST_CUT ? Cap(pace->last * PetscClipInterval(room, 0.1, 0.5), step) : 0;
 }
 
 /* Takes note of a substep, and tells whether its corrections have grown as those of an unstable mode do. Where the spectrum is
@@ -138,7 +144,7 @@ PetscReal WatchResolve(Pace *pace, const WatchSizes *sizes)
   const PetscInt  power  = pace->order + 1;
   const PetscReal jump   = WatchJump(pace, sizes->defect / pace->last);
   const PetscReal error  = PetscMax(RelativeError(pace, sizes), pace->substeps > 2 && jump > GROSS ? jump : PETSC_MACHINE_EPSILON),
-                  finest = sizes->step / FINEST_CUT, K = pace->nominal[0];
+                  K = pace->nominal[0];
   const PetscReal room = PetscPowReal(RESOLVED * K / sizes->step / error, 1 / (PetscReal)pace->order);
 
   watch->calm =
@@ -146,7 +152,7 @@ PetscReal WatchResolve(Pace *pace, const WatchSizes *sizes)
   watch->stuck = error > GROSS ? watch->stuck + !watch->emerging : 0;
   if (error > GROSS && WatchCut(pace, sizes->step, room) > 0) return WatchCut(pace, sizes->step, room);
   if (watch->cap == 0) return 0;
-  watch->cap = PetscMax(K * PetscPowReal(room, 0.4 * PaceDelta(pace, pace->order)), finest);
+  watch->cap = Cap(K * PetscPowReal(room, 0.4 * PaceDelta(pace, pace->order)), sizes->step);
   if (error * PetscPowRealInt(sizes->step / K, power) < GROSS / 10) watch->cap = 0;
   return 0;
 }

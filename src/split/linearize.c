@@ -159,7 +159,7 @@ PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, 
 {
   Equation *eq     = &lin->split->equation;
   Jacobian *jac    = &lin->split->jacobian;
-  Solved    result = {0, 0, PETSC_TRUE, 0};
+  Solved    result = {.accurate = PETSC_TRUE};
   Vec       T, R;
 
   PetscFunctionBegin;

@@ -26,6 +26,28 @@ static PetscErrorCode Solve(Split split, History *history, PetscReal instant, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* After that step, of whose result W the history is to take the unknowns with a derivative, or the others */
+static PetscErrorCode Note(Split split, EntryKind kind, const History *history, PetscReal instant, PetscBool useG, Vec W)
+{
+  Equation *eq    = &split->equation;
+  Entry     entry = SplitDescribe(split, kind);
+  Vec       X;
+
+  PetscFunctionBegin;
+  if (!split->record->on) PetscFunctionReturn(PETSC_SUCCESS);
+  entry.k = instant, entry.useG = useG, entry.held = (PetscBool)(entry.held && kind == ENTRY_PROJECT);
+  PetscCall(RecordAdd(split->record, entry));
+  PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(EquationChange(eq, 1 / instant, history->uprev, W, X));
+  PetscCall(RecordAddPoint(split->record, history->time, W, X, PETSC_FALSE));
+  PetscCall(RecordAddPoint(split->record, history->time, history->uprev, NULL, PETSC_FALSE));
+  PetscCall(VecSet(X, kind == ENTRY_SETTLE ? 1 : 0));
+  PetscCall(VecAXPY(X, kind == ENTRY_SETTLE ? -1 : 1, eq->unknowns));
+  PetscCall(RecordAddPoint(split->record, history->time, X, NULL, PETSC_FALSE));
+  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* X is the state of a cleared history, with algebraic unknowns that satisfy F = G, or unless it is to use G, F = 0. Where that cannot be had, they stay. */
 PetscErrorCode SettleConstraints(Split split, History *history, PetscReal step, PetscBool useG, Vec X)
 {
@@ -44,8 +66,10 @@ PetscErrorCode SettleConstraints(Split split, History *history, PetscReal step, 
   PetscCall(VecAXPY(R, -1, X));
   PetscCall(VecNorm(R, NORM_1, &violation));
   if (violation > 0) PetscCall(Solve(split, history, INSTANT * step, B, &solved));
+  else PetscCall(Note(split, ENTRY_SETTLE, history, INSTANT * step, useG, history->uprev)); /* slightly other data would have been settled */
   PetscCall(VecCopy(history->uprev, X));
   if (solved) {
+    PetscCall(Note(split, ENTRY_SETTLE, history, INSTANT * step, useG, history->u));
     PetscCall(WeightsTolerance(eq, history->u, T));
     PetscCall(VecWAXPY(R, -1, X, history->u));
     PetscCall(VecPointwiseMult(B, eq->unknowns, R));
@@ -54,6 +78,7 @@ PetscErrorCode SettleConstraints(Split split, History *history, PetscReal step, 
     PetscCall(VecPointwiseMult(history->u, eq->unknowns, X));
     PetscCall(WeightsNorm(eq, history->u, T, NORM_2, &differential));
     if (moved <= INDEX_ONE * (differential > 0 ? differential : size)) PetscCall(VecMAXPY(X, 2, (PetscScalar[]){1, -1}, (Vec[]){R, B}));
+    else RecordDrop(split->record, ENTRY_SETTLE);
   }
   PetscCall(ScratchRestore(eq->scratch, &B, &R, &T));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -72,6 +97,7 @@ PetscErrorCode SplitProject(Split split, History *history, PetscReal step)
   PetscCall(ScratchGet(eq->scratch, &X));
   PetscCall(StageExplicit(split, history->time, history->uprev, X, &report));
   PetscCall(Solve(split, history, INSTANT / INDEX_ONE * step, X, &solved));
+  if (solved) PetscCall(Note(split, ENTRY_PROJECT, history, INSTANT / INDEX_ONE * step, (PetscBool)(split->kind->part != PART_ALL), history->u));
   PetscCall(solved ? VecWAXPY(X, -1, history->uprev, history->u) : VecZeroEntries(X));
   PetscCall(VecPointwiseMult(X, eq->unknowns, X));
   PetscCall(VecAXPY(X, 1, history->uprev));

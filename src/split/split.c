@@ -1,7 +1,7 @@
 /* The life of a split, and which kind an equation gets. */
 #include "splitimpl.h"
 
-PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Split *split)
+PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Record *record, Split *split)
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(split));
@@ -9,6 +9,7 @@ PetscErrorCode SplitCreate(TS ts, Scratch *scratch, Notices *notices, Split *spl
   (*split)->jacobian    = (Jacobian){.eq = &(*split)->equation};
   (*split)->corrector   = (Corrector){.eq = &(*split)->equation, .jac = &(*split)->jacobian};
   (*split)->notices     = notices;
+  (*split)->record      = record;
   (*split)->usejacobian = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -209,6 +210,7 @@ static PetscErrorCode Constrain(Split split, PetscReal t, Vec U, PetscReal step,
   PetscCall(VecDestroy(&unit));
   PetscCall(VecAXPY(near, reach, noise));
   PetscCall(ProbeConstraints(eq, t, X, near, &split->constrained, &data));
+  if (cold && (split->constrained || data)) RecordDrop(split->record, ENTRY_SETTLE);
   if (split->constrained) PetscCall(Install(split, t, U));
   else if (cold) {
     if (data) PetscCall(SettleConstraints(split, cold, step, PETSC_TRUE, X));

@@ -6,6 +6,7 @@
 #include "../corrector/corrector.h"
 #include "../history/history.h"
 #include "../notice.h"
+#include "../record/record.h"
 
 typedef struct _n_Split *Split;
 
@@ -79,7 +80,7 @@ typedef struct {
 PETSC_INTERN PetscLogEvent TSIMEXLMM_History, TSIMEXLMM_Solve;
 
 /* split.c */
-PETSC_INTERN PetscErrorCode SplitCreate(TS, Scratch *, Notices *, Split *);
+PETSC_INTERN PetscErrorCode SplitCreate(TS, Scratch *, Notices *, Record *, Split *);
 PETSC_INTERN PetscErrorCode SplitReset(Split);
 PETSC_INTERN PetscErrorCode SplitDestroy(Split *);
 PETSC_INTERN Equation      *SplitGetEquation(Split);

@@ -42,7 +42,16 @@ struct _n_Split {
   PetscBool        constrained; /* G was found to take part in a constraint */
   Positivity       positivity;
   Notices         *notices;
+  Record          *record;
 };
+
+/* What every entry of the record says of the split */
+static inline Entry SplitDescribe(Split split, EntryKind kind)
+{
+  const Equation *eq = &split->equation;
+
+  return (Entry){.kind = kind, .part = split->kind->part, .bare = split->kind->bare, .held = (PetscBool)!!eq->held, .mask = eq->mask};
+}
 
 /* stage.c */
 PETSC_INTERN const SplitKind SplitGiven, SplitWhole, SplitNamed, SplitDirect, SplitConverged, SplitFrozen, SplitPlain;

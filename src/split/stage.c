@@ -13,11 +13,12 @@ static PetscErrorCode ChangeSigma(Split split, PetscReal time, PetscReal sigma, 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
   PetscCall(ScratchGet(eq->scratch, &F));
-  for (PetscInt i = 0; i < r; i++) nodes[i] = -(PetscReal)(r - 1 - i) / (PetscReal)PetscMax(r - 1, 1);
+  for (PetscInt i = 0; i < r; i++) nodes[i] = HistoryNode(r, i);
   for (PetscInt i = 0; i < r; i++) {
     const PetscReal t = time + nodes[i] * history->p.h;
 
     PetscCall(HistorySample(history, nodes[i], history->u, V));
+    PetscCall(RecordAddPoint(split->record, t, history->u, V, PETSC_TRUE));
     PetscCall(VecScale(V, 1 / sigma));
     PetscCall(EquationPart(eq, split->kind->part, t, history->u, V, F));
     PetscCall(VecScale(V, sigma / history->p.sigma));

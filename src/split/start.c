@@ -71,9 +71,13 @@ static PetscErrorCode RelativeRate(Equation *eq, const History *history, PetscRe
 /* After SplitExamine(), the history for a substep of SBDF1 with this sigma, the size of u in tolerances, and the relative rate at which it changes */
 PetscErrorCode SplitStartCold(Split split, PetscReal sigma, History *history, PetscReal *size, PetscReal *rate)
 {
-  Equation *eq = &split->equation;
+  Equation *eq    = &split->equation;
+  Entry     entry = SplitDescribe(split, ENTRY_COLD);
 
   PetscFunctionBegin;
+  entry.sigma = sigma;
+  PetscCall(RecordAdd(split->record, entry));
+  PetscCall(RecordAddPoint(split->record, history->time, history->uprev, NULL, PETSC_FALSE));
   if (split->kind->part == PART_NAMED) PetscCall(EquationPart(eq, split->kind->part, history->time, history->uprev, history->p.Z[1], history->p.Q[0]));
   PetscCall(RelativeRate(eq, history, size, rate));
   PetscCall(DivideBySigma(eq, sigma, history->d));
@@ -100,6 +104,8 @@ PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &V));
   PetscCall(ScratchGet(eq->scratch, &X));
+  PetscCall(RecordAdd(split->record, SplitDescribe(split, ENTRY_PAST)));
+  RecordSetOpaque(split->record, "the values of TSIMEXLMMSetPastValues() have no derivatives: let the scheme start itself");
   p->order = r, p->h = k, p->sigma = sigma;
   for (PetscInt i = 0; i < IMEXLMM_MAX_ORDER; i++) nodes[i] = -(PetscReal)i;
   for (PetscInt i = 0; i < r; i++) IMEXLMMPolynomialLagrange(r, nodes, i, basis[i]);
@@ -115,6 +121,7 @@ PetscErrorCode SplitStartFromPast(Split split, const SplitPlan *plan, const Vec 
     Vec             U = i ? past[i - 1] : history->uprev;
     PetscReal       gain[IMEXLMM_MAX_ORDER + 1];
 
+    PetscCall(RecordAddPoint(split->record, t, U, NULL, PETSC_FALSE));
     PetscCall(HistorySample(history, nodes[i], X, V));
     PetscCall(Residual(split, t, U, V, X, history->d, &report));
     PetscCall(DivideBySigma(eq, sigma, history->d));

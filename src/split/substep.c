@@ -3,6 +3,56 @@
 
 PetscLogEvent TSIMEXLMM_History, TSIMEXLMM_Solve;
 
+/* Before the history moves */
+static PetscErrorCode NoteMove(Split split, const SplitPlan *plan, const History *history)
+{
+  Entry entry = SplitDescribe(split, ENTRY_MOVE);
+
+  PetscFunctionBegin;
+  entry.order = plan->demand.order, entry.opening = plan->demand.first;
+  entry.k = plan->k, entry.offset = (plan->k - history->ahead) / history->p.h, entry.scale = plan->k / history->p.h;
+  entry.sigma = plan->parameters.sigma, entry.oldsigma = history->p.sigma;
+  entry.sweeps = plan->parameters.sweeps, entry.spread = plan->parameters.spread;
+  for (PetscInt j = 0; j <= IMEXLMM_MAX_ORDER; j++) entry.l[j] = plan->l[j], entry.m[j] = plan->m[j] * plan->parameters.relax;
+  if (split->equation.ts->snes->xl) entry.opaque = "the bounds in the SNES are not differentiated: do without them, or use -ts_imexlmm_nonnegative";
+  PetscCall(RecordAdd(split->record, entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoteState(Split split, PetscReal time, const History *history)
+{
+  Equation    *eq     = &split->equation;
+  HistorySizes unused = {.size = 0};
+  Vec          V      = NULL;
+
+  PetscFunctionBegin;
+  if (eq->hasF) PetscCall(ScratchGet(eq->scratch, &V));
+  if (eq->hasF) PetscCall(HistoryDerivative(history, V, &unused));
+  PetscCall(RecordAddPoint(split->record, time, history->u, V, PETSC_FALSE));
+  PetscCall(ScratchRestore(eq->scratch, &V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A post-stage function may be a limiter, which no Jacobian knows of */
+static PetscErrorCode PostStage(Split split, PetscReal time, Vec *U)
+{
+  Equation *eq     = &split->equation;
+  Vec       before = NULL;
+  PetscReal change = 0;
+
+  PetscFunctionBegin;
+  if (!eq->ts->poststage) PetscFunctionReturn(PETSC_SUCCESS);
+  if (split->record->on) PetscCall(ScratchGet(eq->scratch, &before));
+  if (before) PetscCall(VecCopy(*U, before));
+  PetscCall(TSPostStage(eq->ts, time, 0, U));
+  PetscCall(VectorTouch(*U));
+  if (before) PetscCall(VecAXPY(before, -1, *U));
+  if (before) PetscCall(VecNorm(before, NORM_1, &change));
+  if (change != 0) RecordSetOpaque(split->record, "the post-stage function changes the solution, and has no Jacobian: do without that, or use -ts_imexlmm_nonnegative");
+  PetscCall(ScratchRestore(eq->scratch, &before));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the last of several sweeps, one more solve gives u the benefit of its evaluation */
 static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitReport *report, PetscBool *accept)
 {
@@ -19,12 +69,12 @@ static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitRe
   if (report->unsolved > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (ts->snes->reason < 0 || sweeps == 1 || stage->sweep == sweeps) {
     if (split->positivity.on && ts->snes->reason >= 0) PetscCall(PositivityEnforce(split, stage, history->u, &report->clipped));
-    PetscCall(TSPostStage(ts, plan->time, 0, &history->u));
-    if (ts->poststage) PetscCall(VectorTouch(history->u));
+    PetscCall(PostStage(split, plan->time, &history->u));
     PetscCall(TSAdaptCheckStage(ts->adapt, ts, plan->time, history->u, accept));
     if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (history->c) PetscCall(EquationRate(eq, 1, history->u, NULL, history->c));
+  if (split->record->on) PetscCall(NoteState(split, plan->time, history));
   if (stage->sweep < sweeps && split->kind->defect) PetscCall((*split->kind->defect)(split, stage, history, report));
   else {
     PetscCall(ScratchGet(eq->scratch, &V));
@@ -47,6 +97,7 @@ PetscErrorCode SplitSubstep(Split split, const SplitPlan *plan, History *history
   *accept     = PETSC_TRUE;
   if (several) PetscCall(ScratchGet(eq->scratch, &stage.update, &stage.B));
   else stage.B = history->p.Q[0];
+  if (split->record->on) PetscCall(NoteMove(split, plan, history));
   PetscCall(PetscLogEventBegin(TSIMEXLMM_History, eq->ts, 0, 0, 0));
   PetscCall((*split->kind->predict)(split, &stage, history, report));
   PetscCall(PetscLogEventEnd(TSIMEXLMM_History, eq->ts, 0, 0, 0));

@@ -16,6 +16,7 @@ void AttemptTakeBack(TS ts, PetscBool atall)
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
 
   HistoryTakeBack(&lmm->history);
+  RecordTakeBack(&lmm->record);
   if (atall || ts->trajectory) SplitTakeBack(lmm->split);
   SplitGetEquation(lmm->split)->units = lmm->unitsbefore;
   lmm->pace                           = lmm->pacebefore;
@@ -164,7 +165,7 @@ PetscErrorCode AttemptStep(TS ts, Step *step)
       PetscCall(Proceed(ts, step, left));
       if (Retreat(ts, step, left, &before, &choice, &units)) continue;
     }
-    if (step->outcome == OUTCOME_DONE) HistoryConfirm(history);
+    if (step->outcome == OUTCOME_DONE) HistoryConfirm(history), RecordConfirm(&lmm->record);
     left -= step->k;
     if (step->outcome == OUTCOME_DONE && left > 0) PetscCall(EventsCheck(ts, step, left));
     if (step->outcome != OUTCOME_DONE) break;

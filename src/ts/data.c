@@ -60,6 +60,7 @@ PetscErrorCode DataFreeVectors(TS ts)
   TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
 
   PetscFunctionBegin;
+  PetscCall(GradientReset(lmm->gradient));
   PetscCall(SplitReset(lmm->split));
   PetscCall(HistoryFree(&lmm->history));
   PetscCall(ScratchFree(&lmm->scratch));

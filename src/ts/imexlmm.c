@@ -23,10 +23,45 @@ static PetscErrorCode SNESTSFormJacobian_IMEXLMM(SNES snes, Vec U, Mat A, Mat P,
   return NewtonFormJacobian(SplitGetCorrector(((TS_IMEXLMM *)ts->data)->split), snes, U, A, P);
 }
 
-static PetscErrorCode TSSensitivitySetUp_IMEXLMM(TS ts)
+static PetscErrorCode TSAdjointStep_IMEXLMM(TS ts)
 {
+  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+  const PetscBool interpolated = (PetscBool)(lmm->interpolated && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE);
+
   PetscFunctionBegin;
-  SETERRQ(PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXLMM does not support adjoints or forward sensitivities: use -ts_type theta or rk");
+  lmm->history.valid = lmm->history.stepped = lmm->interpolated = PETSC_FALSE;
+  lmm->owed = SOLUTION_NEW;
+  PetscCall(SplitRefuseUnsupported(ts));
+  PetscCall(AdjointStep(lmm->gradient, interpolated ? &lmm->outputtime : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TSAdjointReset_IMEXLMM(TS ts)
+{
+  return AdjointReset(((TS_IMEXLMM *)ts->data)->gradient);
+}
+
+static PetscErrorCode TSForwardStep_IMEXLMM(TS ts)
+{
+  return TangentStep(((TS_IMEXLMM *)ts->data)->gradient);
+}
+
+/* An integral is advanced with the step, in either direction */
+static PetscErrorCode TSCostIntegral_IMEXLMM(PETSC_UNUSED TS ts)
+{
+  return PETSC_SUCCESS;
+}
+
+static PetscErrorCode TSGetStages_IMEXLMM(TS ts, PetscInt *n, Vec **stages)
+{
+  return GradientGetStages(((TS_IMEXLMM *)ts->data)->gradient, n, stages);
+}
+
+static PetscErrorCode TSForwardGetStages_IMEXLMM(PETSC_UNUSED TS ts, PetscInt *n, Mat **stages)
+{
+  if (n) *n = 0;
+  if (stages) *stages = NULL;
+  return PETSC_SUCCESS;
 }
 
 static PetscErrorCode TSReset_IMEXLMM(TS ts)
@@ -47,6 +82,7 @@ static PetscErrorCode TSDestroy_IMEXLMM(TS ts)
   PetscFunctionBegin;
   PetscCall(TSReset_IMEXLMM(ts));
   PetscCall(IMEXLMMSpectrumDestroy(&lmm->chooser.spectrum));
+  PetscCall(GradientDestroy(&lmm->gradient));
   PetscCall(SplitDestroy(&lmm->split));
   PetscCall(MatNullSpaceDestroy(&lmm->chooser.request.nullspace));
   for (PetscInt i = 0; i < 2; i++) PetscCall(MatDestroy(&lmm->chooser.request.sample[i]));
@@ -82,7 +118,8 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
   PetscFunctionBegin;
   PetscCall(PetscNew(&lmm));
   lmm->notices.comm = PetscObjectComm((PetscObject)ts);
-  PetscCall(SplitCreate(ts, &lmm->scratch, &lmm->notices, &lmm->split));
+  PetscCall(SplitCreate(ts, &lmm->scratch, &lmm->notices, &lmm->record, &lmm->split));
+  PetscCall(GradientCreate(lmm->split, &lmm->record, &lmm->notices, &lmm->gradient));
   lmm->chooser         = (Chooser){.comm = lmm->notices.comm, .split = lmm->split, .notices = &lmm->notices};
   lmm->chooser.request = (ChoiceRequest){
     .order     = DEFAULT_ORDER,
@@ -100,6 +137,7 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
 
   ts->data                = lmm;
   ts->usessnes            = PETSC_TRUE;
+  ts->stifflyaccurate = PETSC_FALSE; /* to a trajectory that would say that the last stage is the solution */
   ts->default_adapt_type  = TSADAPTNONE;
   ts->ops->setup          = TSSetUp_IMEXLMM;
   ts->ops->step           = TSStep_IMEXLMM;
@@ -111,8 +149,13 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
   ts->ops->setfromoptions = TSSetFromOptions_IMEXLMM;
   ts->ops->view           = TSView_IMEXLMM;
   ts->ops->load           = TSLoad_IMEXLMM;
-  ts->ops->adjointsetup   = TSSensitivitySetUp_IMEXLMM;
-  ts->ops->forwardsetup   = TSSensitivitySetUp_IMEXLMM;
+  ts->ops->getstages = TSGetStages_IMEXLMM;
+  ts->ops->adjointstep = TSAdjointStep_IMEXLMM;
+  ts->ops->adjointreset = TSAdjointReset_IMEXLMM;
+  ts->ops->adjointintegral = TSCostIntegral_IMEXLMM;
+  ts->ops->forwardstep = TSForwardStep_IMEXLMM;
+  ts->ops->forwardintegral = TSCostIntegral_IMEXLMM;
+  ts->ops->forwardgetstages = TSForwardGetStages_IMEXLMM;
   ts->ops->reset          = TSReset_IMEXLMM;
   ts->ops->destroy        = TSDestroy_IMEXLMM;
   PetscFunctionReturn(PETSC_SUCCESS);

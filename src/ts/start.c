@@ -79,6 +79,7 @@ PetscErrorCode StartHistory(TS ts, Step *step, PetscBool *ok)
   step->cold = (PetscBool)(lmm->past.spacing == 0);
   PetscCall(ChooseOrder(ts));
   PetscCall(HistoryClear(history, ts->ptime, again ? history->uprev : ts->vec_sol));
+  PetscCall(RecordClear(&lmm->record, ts->ptime, again ? NULL : ts->vec_sol));
   if (lmm->owed != SOLUTION_OURS)
     PetscCall(SplitSetUp(lmm->split, ts->ptime, history->uprev, ts->time_step, (PetscBool)(lmm->owed == SOLUTION_NEW), step->cold ? history : NULL, &changed));
   if (changed) ChoiceForget(chooser);

@@ -22,7 +22,8 @@ static PetscErrorCode Prepare(TS ts, Step *step)
   PetscCall(DataProvideSpectrum(ts));
   PetscCall(CheckpointResume(ts, PETSC_TRUE));
   PetscCall(AdaptFindMode(ts, step));
-  SplitGetEquation(lmm->split)->tight = (PetscBool)!!lmm->history.c;
+  PetscCheck(!lmm->checkpoints.loaded || lmm->checkpoints.data || !(ts->forward_solve || ts->quadraturets), PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "A checkpoint holds no sensitivities or integrals: save them with TSIMEXLMMSetCheckpointData(), or run from the beginning");
   if (lmm->checkpoints.loaded) PetscCall(CheckpointTakeUp(ts));
   PetscCheck(ts->time_step > 0 || !IMEXLMM_EVENT_IN_PROGRESS(ts), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
              "The search for an event asks for a step of %g at t = %g: give an indicator that passes through 0 with a finite slope", (double)ts->time_step,
@@ -57,7 +58,7 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
 {
   TS_IMEXLMM *lmm     = (TS_IMEXLMM *)ts->data;
   History    *history = &lmm->history;
-  PetscBool   current;
+  PetscBool   current, anew, exact;
 
   PetscFunctionBegin;
   PetscCall(SplitIsCurrent(lmm->split, &current));
@@ -67,6 +68,9 @@ static PetscErrorCode NoticeChanges(TS ts, Step *step)
   if (!history->valid || lmm->past.spacing > 0 || (!lmm->controlled && PaceIsLeap(&lmm->pace, ts->time_step)))
     lmm->owed = PetscMax(lmm->owed, SOLUTION_FLAGGED);
   if (lmm->owed != SOLUTION_OURS) history->valid = PETSC_FALSE;
+  PetscCall(GradientBeginStep(lmm->gradient, history->valid, &anew, &exact));
+  if (anew) lmm->owed = PetscMax(lmm->owed, SOLUTION_FLAGGED), history->valid = PETSC_FALSE;
+  SplitGetEquation(lmm->split)->tight = (PetscBool)(history->c || (exact && !lmm->controlled));
   if (history->valid && history->stepped && lmm->interpolated) PetscCall(UndoInterpolation(ts));
   lmm->interpolated = PETSC_FALSE;
   step->solution    = EventsAskRestart(ts) ? SOLUTION_FLAGGED : SOLUTION_OURS; /* on this rank only, if a callback has raised the flag */
@@ -119,6 +123,7 @@ static PetscErrorCode Accept(TS ts, const Step *step)
   ts->ptime += ts->time_step;
   ts->time_step = step->next;
   PetscCall(HistoryEndStep(history, ts->ptime));
+  PetscCall(GradientEndStep(((TS_IMEXLMM *)ts->data)->gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -146,6 +151,7 @@ PetscErrorCode TSRollBack_IMEXLMM(TS ts)
   PetscCheck(history->stepped, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
              "There is no step to take back: call TSRollBack() once, after a step that succeeded");
   AttemptTakeBack(ts, PETSC_TRUE);
+  PetscCall(GradientRollBack(lmm->gradient));
   /* TSStep() noted the time before a checkpoint that this step resumed from could change it */
   ts->ptime_prev = history->time = history->timeprev;
   PetscCall(VecCopy(history->uprev, ts->vec_sol));

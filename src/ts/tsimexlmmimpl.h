@@ -4,6 +4,7 @@
 
 #include "../checkpoint/checkpoint.h"
 #include "../choice/choice.h"
+#include "../gradient/gradient.h"
 
 #define DEFAULT_ORDER 3    /* where it does not choose itself */
 #define SAME_TIME     1e-6 /* relative to the step, as PETSc has it for output times */
@@ -81,6 +82,8 @@ typedef struct {
   Notices     notices;
   Split       split;
   History     history;
+  Record      record;
+  Gradient    gradient;
   Pace        pace, pacebefore; /* now, and at the beginning of the step */
   Chooser     chooser;
   Choice      choicebefore;
