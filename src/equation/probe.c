@@ -140,8 +140,8 @@ PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal
   PetscCall(KeepUnlessOne(mass, &eq->mass));
   PetscCall(VectorMakeMask(rows, work));
   PetscCall(KeepUnlessOne(work, &eq->mask));
-  if (before && eq->mask) PetscCall(VecAXPY(before, -1, eq->mask));
-  if (before && eq->mask) PetscCall(VecNorm(before, NORM_1, &difference));
+  if (before && eq->mask) PetscCall(VecWAXPY(work, -1, eq->mask, before)); /* a record may still hold that */
+  if (before && eq->mask) PetscCall(VecNorm(work, NORM_1, &difference));
   *changed = (PetscBool)(!before != !eq->mask || difference != 0);
   if (*changed || eq->diagonal) PetscCall(VecDestroy(&eq->unknowns));
   if (eq->mask && !eq->unknowns) PetscCall(VecDuplicate(U, &eq->unknowns));

@@ -124,7 +124,7 @@ static PetscErrorCode TheAdjointIsTheTransposeOfTheSensitivities(void)
     PetscCall(RodRun(&other, ROD_TANGENT));
     for (int c = 0; c < 2; c++) {
       for (int i = 0; i < ROD_INPUTS; i++) other.gradient[c][i] -= rod.gradient[c][i];
-      EXPECT(Norm(other.gradient[c]) < (controlled ? 1e-5 : 1e-10) * Norm(rod.gradient[c]), "trial %d: they differ by %.2g", trial, Norm(other.gradient[c]) / Norm(rod.gradient[c]));
+      EXPECT(Norm(other.gradient[c]) < (controlled ? 1e-5 : 1e-10) * Norm(rod.gradient[c]), "trial %d, form %d, mass %d, chain %d, event %d, steps %d %d: they differ by %.2g", trial, (int)rod.form, (int)rod.mass, (int)rod.chain, (int)rod.event, (int)rod.steps, (int)other.steps, Norm(other.gradient[c]) / Norm(rod.gradient[c]));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
