@@ -114,8 +114,9 @@ static PetscErrorCode Estimate(Pencil *pencil, Candidate *choice)
 /* To a grid well within the gap. An estimate varies with the data; what follows from it should not, or a run would have no derivative. */
 static void Round(const ChoiceRequest *request, Candidate *choice)
 {
-  const PetscReal grid   = request->gap / 16;
-  PetscReal      *list[] = {request->delta == PETSC_DECIDE ? &choice->parameters.delta : NULL, request->sigma == PETSC_DECIDE ? &choice->parameters.sigma : NULL, &choice->dmin, &choice->dmax};
+  const PetscReal grid = request->gap / 16;
+  PetscReal *list[]    = {request->delta == PETSC_DECIDE ? &choice->parameters.delta : NULL, request->sigma == PETSC_DECIDE ? &choice->parameters.sigma : NULL,
+                       &choice->dmin, &choice->dmax};
 
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(list) && grid > 0; i++)
     if (list[i] && *list[i] > 0) *list[i] = PetscExpReal(grid * PetscFloorReal(PetscLogReal(*list[i]) / grid + (i ? 0.5 : 0)));

@@ -78,8 +78,8 @@ PetscErrorCode WholeTake(Chooser *chooser, const Moment *moment, PetscBool stiff
    an analysis would. So it is for a transient variable, whose mass changes too much for an analysis to last. */
 PetscErrorCode WholeFromTheStart(Chooser *chooser, const Moment *moment)
 {
-  const ChoiceRequest *request = &chooser->request;
-  const SplitTraits    traits  = SplitGetTraits(chooser->split);
+  const ChoiceRequest *request   = &chooser->request;
+  const SplitTraits    traits    = SplitGetTraits(chooser->split);
   const PetscBool      transient = SplitGetEquation(chooser->split)->transient;
   PetscBool            allowed;
 

@@ -159,9 +159,11 @@ PetscErrorCode EquationJacobianByParameters(Equation *eq, Part part, PetscReal t
 
   PetscFunctionBegin;
   *J = part == PART_G && ts->Jacprhs ? ts->Jacprhs : ts->Jacp;
-  PetscCheck(*J, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "A Jacobian by the parameters has no matrix: pass one to %s", part == PART_G ? "TSSetRHSJacobianP()" : "TSSetIJacobianP()");
+  PetscCheck(*J, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "A Jacobian by the parameters has no matrix: pass one to %s",
+             part == PART_G ? "TSSetRHSJacobianP()" : "TSSetIJacobianP()");
   PetscCall(EquationEnter(eq, t));
-  PetscCallBack("TS callback JacobianP", part == PART_G ? (*ts->rhsjacobianp)(ts, t, U, *J, ts->rhsjacobianpctx) : (*ts->ijacobianp)(ts, t, U, V, shift, *J, ts->ijacobianpctx));
+  PetscCallBack("TS callback JacobianP",
+                part == PART_G ? (*ts->rhsjacobianp)(ts, t, U, *J, ts->rhsjacobianpctx) : (*ts->ijacobianp)(ts, t, U, V, shift, *J, ts->ijacobianpctx));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -45,8 +45,8 @@ typedef struct {
   void              *solvectx, *transposectx, *boundsctx;
 
   PetscBool hasF, hasG, controlled;
-  PetscBool transient; /* F gets the derivative of c(u) for u' */
-  PetscBool tight;     /* stages are solved far below the error of a step, for a total or a gradient */
+  PetscBool transient;        /* F gets the derivative of c(u) for u' */
+  PetscBool tight;            /* stages are solved far below the error of a step, for a total or a gradient */
   PetscBool linear, diagonal; /* in u' */
   Vec       mass;             /* the diagonal of dF/du', or the size of its rows; NULL for the identity */
   Vec       mask, unknowns;   /* 0 on its empty rows and columns, which are the algebraic ones, and 1 elsewhere; NULL if there are none */

@@ -155,7 +155,7 @@ PetscErrorCode ProbeStructure(Equation *eq, PetscReal t, Vec U, Vec T, PetscReal
 PetscErrorCode ProbeMass(Equation *eq, Vec U, Vec T, Vec mass)
 {
   const Posed *posed = &eq->posed;
-  Base at    = {eq, posed->time, U, NULL, NULL};
+  Base         at    = {eq, posed->time, U, NULL, NULL};
   Vec          work;
   PetscBool    same;
 

@@ -70,8 +70,11 @@ PetscErrorCode AdjointStep(Gradient grad, const PetscReal *output)
   PetscFunctionBegin;
   RecordFindStep(record, ts->steps, &first, &last);
   if (!record->keep || ts->trajectory->recomps) PetscCall(TrajectoryRequire(grad));
-  PetscCheck(record->keep && first < last && record->entry[last - 1].confirmed && (first || record->entry[0].kind == ENTRY_BEGIN), PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
-             "There is no record of the step from number %" PetscInt_FMT " and its start: save the trajectory from the first step on, or from one after TSRestartStep()", ts->steps);
+  PetscCheck(record->keep && first < last && record->entry[last - 1].confirmed && (first || record->entry[0].kind == ENTRY_BEGIN),
+             PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "There is no record of the step from number %" PetscInt_FMT
+             " and its start: save the trajectory from the first step on, or from one after TSRestartStep()",
+             ts->steps);
   entry = &record->entry[first], point = RecordLastPoint(record, &record->entry[last - 1]), kept = *point;
   ScratchReclaim(grad->eq->scratch);
   PetscCall(CorrectorRecover(SplitGetCorrector(grad->split)));
@@ -86,7 +89,8 @@ PetscErrorCode AdjointStep(Gradient grad, const PetscReal *output)
   if (grad->failed || !finite) {
     ts->reason = TSADJOINT_DIVERGED_LINEAR_SOLVE;
     PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR, "TSIMEXLMM diverged in the adjoint step to t = %g: %s.\n", (double)entry->from,
-                  finite ? "the transposed solve has failed. See whether the Jacobians are finite, and try another -pc_type" : "the gradient is not finite. Check the derivatives of the cost, and the Jacobians"));
+                           finite ? "the transposed solve has failed. See whether the Jacobians are finite, and try another -pc_type"
+                                  : "the gradient is not finite. Check the derivatives of the cost, and the Jacobians"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   point = entry->kind == ENTRY_BEGIN ? &record->point[entry->first] : RecordLastPoint(record, entry - 1);

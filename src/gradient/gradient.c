@@ -5,7 +5,13 @@ PetscErrorCode GradientCreate(Split split, Record *record, Notices *notices, Gra
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(grad));
-  **grad = (struct _n_Gradient){.eq = SplitGetEquation(split), .jac = SplitGetCorrector(split)->jac, .split = split, .record = record, .notices = notices, .reached = -1, .followed = {-1, -1}};
+  **grad = (struct _n_Gradient){.eq       = SplitGetEquation(split),
+                                .jac      = SplitGetCorrector(split)->jac,
+                                .split    = split,
+                                .record   = record,
+                                .notices  = notices,
+                                .reached  = -1,
+                                .followed = {-1, -1}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -58,7 +64,8 @@ PetscErrorCode GradientBeginStep(Gradient grad, PetscBool continues, PetscBool *
   PetscBool disk, current = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCheck(!ts->costintegrand, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP, "TSIMEXLMM does not support the deprecated TSSetCostIntegrand(): use TSCreateQuadratureTS()");
+  PetscCheck(!ts->costintegrand, PetscObjectComm((PetscObject)ts), PETSC_ERR_SUP,
+             "TSIMEXLMM does not support the deprecated TSSetCostIntegrand(): use TSCreateQuadratureTS()");
   PetscCall(TrajectoryResume(grad));
   PetscCall(TrajectoryExamine(grad, &record->keep, &disk));
   *exact     = (PetscBool)(record->keep || ts->forward_solve || ts->rhsjacobianp || ts->ijacobianp); /* its other runs may be differenced */

@@ -91,7 +91,7 @@ struct _n_Gradient {
   Evaluated jacobians[2], parameters[2]; /* of F and of G */
   Mass      mass;
   Site      solving;
-  Mat       shell;                  /* the Jacobian there */
+  Mat       shell;                   /* the Jacobian there */
   PetscInt  formed, cheapest, waste; /* the number of the preconditioner, its fewest iterations, and the sum of those beyond */
   PetscInt  solves;                  /* of this run and direction */
 
@@ -134,8 +134,8 @@ PETSC_INTERN PetscErrorCode VerifyDerivatives(Gradient, const Site *, Vec, Vec);
 /* quadrature.c, integrand.c */
 PETSC_INTERN PetscErrorCode QuadratureBeginStep(Integrals *, PetscInt, const PetscScalar[]);
 PETSC_INTERN PetscErrorCode QuadratureTakeBack(Integrals *, PetscScalar[]);
-PETSC_INTERN void QuadratureAdvance(Integrals *, const Entry *, const PetscScalar[], PetscScalar[]);
-PETSC_INTERN PetscReal QuadratureRetreat(PetscReal[], const Entry *);
+PETSC_INTERN void           QuadratureAdvance(Integrals *, const Entry *, const PetscScalar[], PetscScalar[]);
+PETSC_INTERN PetscReal      QuadratureRetreat(PetscReal[], const Entry *);
 PETSC_INTERN PetscErrorCode IntegrandFollow(Gradient, PetscInt, PetscInt);
 PETSC_INTERN PetscErrorCode IntegrandForwards(Gradient, const Entry *, Vec[]);
 PETSC_INTERN PetscErrorCode IntegrandBackwards(Gradient, const Entry *, Vec[]);

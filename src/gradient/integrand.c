@@ -73,7 +73,8 @@ static PetscErrorCode Differentiate(Gradient grad, const Point *point, PetscBool
   PetscFunctionBegin;
   PetscCall(TSGetRHSJacobian(quadrature, NULL, NULL, &function, NULL));
   J[0] = quadrature->Arhs, J[1] = parameters && quadrature->rhsjacobianp ? quadrature->Jacprhs : NULL;
-  PetscCheck(function && J[0], PetscObjectComm((PetscObject)quadrature), PETSC_ERR_ARG_WRONGSTATE, "A gradient needs the Jacobian of the integrand: call TSSetRHSJacobian() on the quadrature TS, with a dense matrix");
+  PetscCheck(function && J[0], PetscObjectComm((PetscObject)quadrature), PETSC_ERR_ARG_WRONGSTATE,
+             "A gradient needs the Jacobian of the integrand: call TSSetRHSJacobian() on the quadrature TS, with a dense matrix");
   PetscCall(EquationEnter(grad->eq, point->time));
   quadrature->rhsjacobian.time = PETSC_MIN_REAL; /* its cache would take one vector for another */
   PetscCall(TSComputeRHSJacobian(quadrature, point->time, point->U, J[0], NULL));
@@ -93,7 +94,8 @@ static PetscErrorCode GetColumn(Mat J, PetscInt j, PetscInt n, PetscScalar x[])
   PetscCall(MatDenseGetLDA(J, &stride));
   fits = (rows == n && j < columns) || (rows == 1 && stride == 1 && columns == n && !j);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &fits, 1, MPIU_INT, MPI_MIN, PetscObjectComm((PetscObject)J)));
-  PetscCheck(fits, PetscObjectComm((PetscObject)J), PETSC_ERR_ARG_SIZ, "A Jacobian of the integrand has the wrong shape: give it a column for each cost, with the layout of u or of the parameters");
+  PetscCheck(fits, PetscObjectComm((PetscObject)J), PETSC_ERR_ARG_SIZ,
+             "A Jacobian of the integrand has the wrong shape: give it a column for each cost, with the layout of u or of the parameters");
   PetscCall(MatDenseGetArrayRead(J, &entries));
   if (n) PetscCall(PetscArraycpy(x, entries + j * stride, n));
   PetscCall(MatDenseRestoreArrayRead(J, &entries));
@@ -154,7 +156,7 @@ PetscErrorCode IntegrandBackwards(Gradient grad, const Entry *entry, Vec adjoint
   if (!entry->confirmed) PetscFunctionReturn(PETSC_SUCCESS);
   if (!ts->costintegralfwd) PetscCall(Evaluate(grad, RecordLastPoint(grad->record, entry)));
   if (!ts->costintegralfwd) PetscCall(VecAXPY(ts->quadraturets->vec_sol, weight, grad->integrand));
-  PetscCall(Differentiate(grad, RecordLastPoint(grad->record, entry), (PetscBool)!!ts->vecs_sensip, J));
+  PetscCall(Differentiate(grad, RecordLastPoint(grad->record, entry), (PetscBool) !!ts->vecs_sensip, J));
   PetscCall(ScratchGet(grad->eq->scratch, &X));
   if (J[1]) PetscCall(VecDuplicate(ts->vecs_sensip[0], &Y));
   for (PetscInt j = 0; j < ts->numcost; j++) {

@@ -8,7 +8,8 @@ static PetscErrorCode RequireProduct(Gradient grad, Mat A, PetscBool backwards, 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &shell, MATSHELL, MATMFFD, ""));
   if (shell) PetscCall(MatHasOperation(A, backwards ? MATOP_MULT_TRANSPOSE : MATOP_MULT, &has));
-  PetscCheck(has, PetscObjectComm((PetscObject)grad->eq->ts), PETSC_ERR_SUP, "The gradient needs %s of %s, which is a shell without it: set that operation, or assemble the matrix",
+  PetscCheck(has, PetscObjectComm((PetscObject)grad->eq->ts), PETSC_ERR_SUP,
+             "The gradient needs %s of %s, which is a shell without it: set that operation, or assemble the matrix",
              backwards ? "MATOP_MULT_TRANSPOSE" : "MATOP_MULT", name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -26,8 +27,10 @@ PetscErrorCode OperatorsRequire(Gradient grad, PetscBool backwards)
   PetscFunctionBegin;
   PetscCall(DMGetDMTS(ts->dm, &callbacks));
   PetscCheck(!callbacks->ops->transientvar, comm, PETSC_ERR_SUP, "TSIMEXLMM does not support gradients through a transient variable: write the equation in u'");
-  PetscCheck(!callbacks->ops->ifunction || callbacks->ops->ijacobian, comm, PETSC_ERR_ARG_WRONGSTATE, "A gradient needs the Jacobian of F: call TSSetIJacobian()");
-  PetscCheck(!callbacks->ops->rhsfunction || callbacks->ops->rhsjacobian, comm, PETSC_ERR_ARG_WRONGSTATE, "A gradient needs the Jacobian of G: call TSSetRHSJacobian()");
+  PetscCheck(!callbacks->ops->ifunction || callbacks->ops->ijacobian, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "A gradient needs the Jacobian of F: call TSSetIJacobian()");
+  PetscCheck(!callbacks->ops->rhsfunction || callbacks->ops->rhsjacobian, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "A gradient needs the Jacobian of G: call TSSetRHSJacobian()");
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->jacobian, MATMFFD, &free));
   PetscCheck(!free || (callbacks->ops->ifunction ? snes->jacobian_pre != snes->jacobian : !!eq->A0), comm, PETSC_ERR_SUP,
              "A gradient needs the application's own Jacobian, which differences have replaced: leave -snes_mf and -snes_mf_operator out");
@@ -119,7 +122,8 @@ static PetscErrorCode EvaluateG(Gradient grad, const Site *site, Mat *A)
   if (!ts->Arhs && !plain) PetscCall(DMCreateMatrix(ts->dm, &ts->Arhs));
   PetscCall(EquationJacobianOfG(grad->eq, site->point->time, site->point->U, A, &P));
   PetscCall(MatDestroy(&P));
-  PetscCheck(*A, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "The Jacobian of G has no assembled matrix: pass one to TSSetRHSJacobian(), and assemble it in that function");
+  PetscCheck(*A, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "The Jacobian of G has no assembled matrix: pass one to TSSetRHSJacobian(), and assemble it in that function");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

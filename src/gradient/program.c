@@ -146,7 +146,8 @@ static PetscErrorCode ChangeSigma(Gradient grad, const Entry *entry)
   PetscReal      nodes[IMEXLMM_MAX_ORDER], lagrange[IMEXLMM_MAX_ORDER + 1];
 
   PetscFunctionBegin;
-  for (PetscInt j = 0; j < r && !entry->samples; j++) PetscCall(Add(grad, REG_Q + j, (1 / entry->sigma - 1 / entry->oldsigma) * (PetscReal)(j + 1) / entry->k, REG_Z + j + 1));
+  for (PetscInt j = 0; j < r && !entry->samples; j++)
+    PetscCall(Add(grad, REG_Q + j, (1 / entry->sigma - 1 / entry->oldsigma) * (PetscReal)(j + 1) / entry->k, REG_Z + j + 1));
   for (PetscInt i = 0; i < r; i++) nodes[i] = HistoryNode(r, i);
   for (PetscInt i = 0; i < entry->samples; i++) {
     for (const PetscInt *reg = (const PetscInt[]){REG_U, REG_V, REG_R, 0}; *reg; reg++) PetscCall(Scale(grad, *reg, 0));
@@ -225,7 +226,7 @@ static PetscErrorCode Tap(Gradient grad, const Entry *entry, PetscReal offset, P
 PetscErrorCode ProgramWrite(Gradient grad, PetscInt first, PetscInt last, const PetscReal *output)
 {
   const Record   *record = grad->record;
-  const Entry    *end    = &record->entry[last - 1], *tapped = NULL;
+  const Entry    *end = &record->entry[last - 1], *tapped = NULL;
   const PetscReal time = RecordLastPoint(record, end)->time, span = end->from - time;
   PetscReal       weight = 0;
   PetscBool       begun  = PETSC_FALSE;
@@ -237,7 +238,8 @@ PetscErrorCode ProgramWrite(Gradient grad, PetscInt first, PetscInt last, const 
   if (tapped == end) weight = PetscPowRealInt((*output - time) / span, end->order + 1);
   PetscCall(Scale(grad, REG_OUTPUT, 0));
   for (const Entry *entry = &record->entry[first]; entry <= end; entry++) {
-    PetscCheck(!entry->opaque || (entry->kind == ENTRY_MOVE && !entry->confirmed), PetscObjectComm((PetscObject)grad->eq->ts), PETSC_ERR_SUP, "There is no gradient through the step from t = %g, as %s", (double)entry->from, entry->opaque);
+    PetscCheck(!entry->opaque || (entry->kind == ENTRY_MOVE && !entry->confirmed), PetscObjectComm((PetscObject)grad->eq->ts), PETSC_ERR_SUP,
+               "There is no gradient through the step from t = %g, as %s", (double)entry->from, entry->opaque);
     for (PetscInt j = REG_Z + 1; j < REG_U && entry->kind == ENTRY_BEGIN; j++) PetscCall(Scale(grad, j, 0));
     if (entry->kind == ENTRY_PROJECT || (entry->kind == ENTRY_SETTLE && !end->bare)) PetscCall(Instant(grad, entry)); /* only Q would see what was settled */
     if (entry->kind == ENTRY_COLD && !entry->bare) PetscCall(Cold(grad, entry));

@@ -59,7 +59,8 @@ static PetscErrorCode BeginIntegrals(Gradient grad, Mat total)
   PetscCall(MatGetSize(total, &parameters, &costs));
   PetscCall(MatDenseGetLDA(total, &stride));
   PetscCheck(parameters == grad->tangent.columns && (stride == rows || !rows), PetscObjectComm((PetscObject)total), PETSC_ERR_ARG_SIZ,
-             "The sensitivities of the integrals have %" PetscInt_FMT " rows, for %" PetscInt_FMT " parameters: give a plain dense matrix with a row for each", parameters, grad->tangent.columns);
+             "The sensitivities of the integrals have %" PetscInt_FMT " rows, for %" PetscInt_FMT " parameters: give a plain dense matrix with a row for each",
+             parameters, grad->tangent.columns);
   PetscCall(MatDenseGetArrayRead(total, &x));
   PetscCall(QuadratureBeginStep(&grad->integrals[1], rows * costs, x));
   PetscCall(MatDenseRestoreArrayRead(total, &x));
@@ -77,7 +78,8 @@ PetscErrorCode TangentStep(Gradient grad)
   PetscFunctionBegin;
   if (ts->reason < 0) PetscFunctionReturn(PETSC_SUCCESS);
   RecordFindStep(record, record->step, &first, &last);
-  PetscCheck(first < last && record->next > record->step && grad->followed[1] != record->next && ts->mat_sensip, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(first < last && record->next > record->step && grad->followed[1] != record->next && ts->mat_sensip, PetscObjectComm((PetscObject)ts),
+             PETSC_ERR_ARG_WRONGSTATE,
              "There is no step for the sensitivities to follow: call TSForwardSetSensitivities(), and then TSForwardStep() once after each TSStep()");
   PetscCall(MatGetSize(ts->mat_sensip, NULL, &columns));
   PetscCall(RegistersSetUp(&grad->tangent, columns));
@@ -86,7 +88,7 @@ PetscErrorCode TangentStep(Gradient grad)
   if (ts->quadraturets && ts->quadraturets->mat_sensip) PetscCall(BeginIntegrals(grad, ts->quadraturets->mat_sensip));
   if (record->entry[first].kind == ENTRY_BEGIN && !record->step) grad->solves = 0;
   grad->backwards = PETSC_FALSE, grad->followed[1] = -1;
-  grad->duration  = ts->max_time < PETSC_MAX_REAL ? PetscMax(ts->max_time, ts->ptime) - record->from : ts->ptime - record->from;
+  grad->duration = ts->max_time < PETSC_MAX_REAL ? PetscMax(ts->max_time, ts->ptime) - record->from : ts->ptime - record->from;
   PetscCall(OperatorsForget(grad));
   PetscCall(ProgramWrite(grad, first, last, NULL));
   PetscCall(MachineRun(grad, &grad->tangent));
@@ -97,7 +99,10 @@ PetscErrorCode TangentStep(Gradient grad)
   }
   if (grad->failed || !(size < PETSC_INFINITY)) {
     ts->reason = TSFORWARD_DIVERGED_LINEAR_SOLVE;
-    PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR, "TSIMEXLMM diverged in the step from t = %g, whose first sensitivities are kept: a solve for them has failed. See whether they and the Jacobians are finite, and try another -pc_type.\n", (double)record->from));
+    PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)ts), PETSC_STDERR,
+                           "TSIMEXLMM diverged in the step from t = %g, whose first sensitivities are kept: a solve for them has failed. See whether they and "
+                           "the Jacobians are finite, and try another -pc_type.\n",
+                           (double)record->from));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(Exchange(grad, SCATTER_FORWARD, NULL));

@@ -19,27 +19,34 @@ PetscErrorCode TrajectoryExamine(Gradient grad, PetscBool *usable, PetscBool *di
 PetscErrorCode TrajectoryRequire(Gradient grad)
 {
   static const char *const limits[] = {"-ts_trajectory_stride", "-ts_trajectory_max_cps_ram", "-ts_trajectory_max_units_ram", "-ts_trajectory_revolve_online"};
-  TS                       ts         = grad->eq->ts;
+  TS                       ts       = grad->eq->ts;
   PetscObject              trajectory = (PetscObject)ts->trajectory;
   const char              *limit      = trajectory && ts->trajectory->recomps ? "a limit on its memory" : NULL;
   PetscBool                usable = PETSC_FALSE, disk = PETSC_FALSE, given;
 
   PetscFunctionBegin;
-  PetscCheck(trajectory, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE, "An adjoint needs a trajectory: call TSSetSaveTrajectory() before the forward run");
+  PetscCheck(trajectory, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_WRONGSTATE,
+             "An adjoint needs a trajectory: call TSSetSaveTrajectory() before the forward run");
   PetscCall(TrajectoryExamine(grad, &usable, &disk));
-  PetscCheck(usable, PetscObjectComm(trajectory), PETSC_ERR_SUP, "An adjoint cannot follow this trajectory of type %s: use -ts_trajectory_type memory, or basic with its stages, and leave -ts_trajectory_adjointmode on", trajectory->type_name);
+  PetscCheck(
+    usable, PetscObjectComm(trajectory), PETSC_ERR_SUP,
+    "An adjoint cannot follow this trajectory of type %s: use -ts_trajectory_type memory, or basic with its stages, and leave -ts_trajectory_adjointmode on",
+    trajectory->type_name);
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(limits) && !disk; i++) {
     PetscCall(PetscOptionsHasName(trajectory->options, trajectory->prefix, limits[i], &given));
     if (given) limit = limits[i];
   }
-  PetscCheck(!limit, PetscObjectComm(trajectory), PETSC_ERR_SUP, "A multistep method cannot compute steps again from one solution, as a trajectory with %s does: leave that out, or save memory with -ts_trajectory_type basic", limit);
+  PetscCheck(!limit, PetscObjectComm(trajectory), PETSC_ERR_SUP,
+             "A multistep method cannot compute steps again from one solution, as a trajectory with %s does: leave that out, or save memory with "
+             "-ts_trajectory_type basic",
+             limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode GradientGetStages(Gradient grad, PetscInt *n, Vec **stages)
 {
-  TS          ts = grad->eq->ts;
-  TSIFunction F  = NULL;
+  TS          ts     = grad->eq->ts;
+  TSIFunction F      = NULL;
   PetscBool   usable = PETSC_FALSE, disk = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -54,7 +61,7 @@ PetscErrorCode GradientGetStages(Gradient grad, PetscInt *n, Vec **stages)
 /* A trajectory in memory skips the last step of a solve, and would run dry on the way back if another solve follows */
 PetscErrorCode TrajectoryResume(Gradient grad)
 {
-  TS        ts = grad->eq->ts;
+  TS        ts     = grad->eq->ts;
   PetscBool usable = PETSC_FALSE, disk = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -110,7 +117,9 @@ PetscErrorCode TrajectoryFetch(Gradient grad, const Entry *entry, Point *point)
     PetscCall(Fingerprint(ts->vec_sol, V, &fingerprint));
   }
   PetscCheck(fingerprint == entry->fingerprint, PetscObjectComm((PetscObject)ts), PETSC_ERR_FILE_UNEXPECTED,
-             "The trajectory does not hold step %" PetscInt_FMT " of this run: call TSTrajectorySet() after each TSStep(), and let nothing else write to its directory", entry->step + 1);
+             "The trajectory does not hold step %" PetscInt_FMT
+             " of this run: call TSTrajectorySet() after each TSStep(), and let nothing else write to its directory",
+             entry->step + 1);
   point->U = ts->vec_sol, point->V = V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -87,13 +87,15 @@ PetscErrorCode VerifyDerivatives(Gradient grad, const Site *site, Vec B, Vec Y)
   PetscCall(ScratchGet(eq->scratch, &size));
   PetscCall(FindSize(grad, site, size));
   for (PetscInt i = 0; i < 3; i++) {
-    const Site of       = {site->point, site->entry, parts[i], site->factor, eq->hasF && !grad->mass.linear && i < 2 ? 1 / grad->duration : site->shift}; /* a short step would carry u' far */
+    const Site of       = {site->point, site->entry, parts[i], site->factor,
+                     eq->hasF && !grad->mass.linear && i < 2 ? 1 / grad->duration : site->shift}; /* a short step would carry u' far */
     PetscReal  mismatch = 0;
     char       cause[128];
 
     if (given[i]) PetscCall(FindMismatch(grad, &of, Y, i == 2 ? B : NULL, size, &mismatch));
     if (!(mismatch > AGREEMENT)) continue;
-    PetscCall(PetscSNPrintf(cause, sizeof(cause), "%s is off by %.2g at t = %g, so the gradient may be wrong", names[i], (double)mismatch, (double)site->point->time));
+    PetscCall(
+      PetscSNPrintf(cause, sizeof(cause), "%s is off by %.2g at t = %g, so the gradient may be wrong", names[i], (double)mismatch, (double)site->point->time));
     PetscCall(NoticeGive(grad->notices, NOTICE_DERIVATIVE, cause, "Make it exact; -snes_test_jacobian and -ts_rhs_jacobian_test_mult show more"));
   }
   PetscCall(ScratchRestore(eq->scratch, &size));

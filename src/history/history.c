@@ -83,7 +83,7 @@ static const Kernels *KernelsFor(const History *history)
 static PetscErrorCode CopyPolynomials(const Polynomials *from, Polynomials *to)
 {
   PetscFunctionBegin;
-  PetscCall(ProvidePolynomials(from->Z[0], from->order, (PetscBool)!!from->C[0], to));
+  PetscCall(ProvidePolynomials(from->Z[0], from->order, (PetscBool) !!from->C[0], to));
   for (PetscInt j = 0; j <= from->order && from->C[0]; j++) PetscCall(VecCopy(from->C[j], to->C[j]));
   for (PetscInt j = 0; j <= from->order; j++) PetscCall(VecCopy(from->Z[j], to->Z[j]));
   for (PetscInt j = 0; j < from->order; j++) PetscCall(VecCopy(from->Q[j], to->Q[j]));

@@ -14,8 +14,8 @@
 typedef struct {
   Vec       Z[IMEXLMM_MAX_ORDER + 1], Q[IMEXLMM_MAX_ORDER];
   Vec       C[IMEXLMM_MAX_ORDER + 1]; /* or NULL */
-  PetscInt  order;    /* the degree of Z */
-  PetscReal h, sigma; /* the scales of x and of Q */
+  PetscInt  order;                    /* the degree of Z */
+  PetscReal h, sigma;                 /* the scales of x and of Q */
 } Polynomials;
 
 typedef struct {

@@ -201,9 +201,12 @@ PetscErrorCode PreconditionerRequireTranspose(const Jacobian *jac)
   PC              pc = eq->ts->snes && eq->ts->snes->ksp ? eq->ts->snes->ksp->pc : NULL;
 
   PetscFunctionBegin;
-  PetscCheck(!eq->solve || eq->transpose, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP, "An adjoint needs the transpose of the direct solver: call TSIMEXLMMSetImplicitSolveTranspose()");
+  PetscCheck(!eq->solve || eq->transpose, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP,
+             "An adjoint needs the transpose of the direct solver: call TSIMEXLMMSetImplicitSolveTranspose()");
   PetscCheck(eq->solve || !pc || !pc->ops->apply || pc->ops->applytranspose, PetscObjectComm((PetscObject)eq->ts), PETSC_ERR_SUP,
-             "An adjoint needs the transpose of the preconditioner, which this PC of type %s lacks: use another -pc_type, or for a shell call PCShellSetApplyTranspose()", ((PetscObject)pc)->type_name);
+             "An adjoint needs the transpose of the preconditioner, which this PC of type %s lacks: use another -pc_type, or for a shell call "
+             "PCShellSetApplyTranspose()",
+             ((PetscObject)pc)->type_name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

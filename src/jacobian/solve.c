@@ -95,7 +95,9 @@ static PetscErrorCode Iterate(Jacobian *jac, Vec B, PetscReal goal, PetscReal fi
 
 static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Solved *solved)
 {
-  const PetscReal gain = JacobianGain(jac), tightest = jac->exact ? accuracy.relative : jac->free ? KSP_DEFAULT_RTOL : TIGHTEST; /* differences have far more rounding */
+  const PetscReal gain = JacobianGain(jac), tightest = jac->exact  ? accuracy.relative
+                                                       : jac->free ? KSP_DEFAULT_RTOL
+                                                                   : TIGHTEST; /* differences have far more rounding */
   Vec             B;
   PetscReal       first, goal, root;
   PetscInt        N;
@@ -183,10 +185,10 @@ PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Sol
    it, though its matrix has been overwritten since. A row of the transpose belongs to an unknown, and is weighed by its tolerance. */
 PetscErrorCode JacobianSolveExact(Jacobian *jac, Mat A, PetscBool transposed, PetscReal relative, Vec B, Vec X, Solved *solved)
 {
-  KSP             theirs = jac->eq->solve ? NULL : jac->eq->ts->snes->ksp;
-  const PetscInt  before = jac->iterations;
-  PetscLogDouble  flops[2];
-  PetscBool       reuse = PETSC_FALSE;
+  KSP            theirs = jac->eq->solve ? NULL : jac->eq->ts->snes->ksp;
+  const PetscInt before = jac->iterations;
+  PetscLogDouble flops[2];
+  PetscBool      reuse = PETSC_FALSE;
 
   PetscFunctionBegin;
   *solved = (Solved){.size = PETSC_INFINITY};
@@ -201,7 +203,8 @@ PetscErrorCode JacobianSolveExact(Jacobian *jac, Mat A, PetscBool transposed, Pe
   PetscCall(SolveWeighted(jac, B, (Accuracy){PETSC_MAX_REAL, relative, 0}, X, solved));
   PetscCall(PetscGetFlops(&flops[1]));
   if (theirs) PetscCall(KSPSetReusePreconditioner(theirs, reuse));
-  if (!solved->accurate) solved->accurate = (PetscBool)(solved->size < PETSC_INFINITY && solved->left <= PETSC_SQRT_MACHINE_EPSILON * solved->first); /* rounding has stopped it */
+  if (!solved->accurate)
+    solved->accurate = (PetscBool)(solved->size < PETSC_INFINITY && solved->left <= PETSC_SQRT_MACHINE_EPSILON * solved->first); /* rounding has stopped it */
   solved->work = jac->iterations - before;
   if (jac->memory.price == 0 && solved->work) PetscCall(FindPrices(jac, flops[1] - flops[0], solved->work));
   PetscFunctionReturn(PETSC_SUCCESS);

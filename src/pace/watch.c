@@ -140,11 +140,10 @@ PetscBool WatchLowerOrder(Pace *pace)
 /* For a substep of a fixed step. If it is grossly wrong, returns the length with which to do it again, and otherwise 0. */
 PetscReal WatchResolve(Pace *pace, const WatchSizes *sizes)
 {
-  Watch          *watch  = &pace->watch;
-  const PetscInt  power  = pace->order + 1;
-  const PetscReal jump   = WatchJump(pace, sizes->defect / pace->last);
-  const PetscReal error  = PetscMax(RelativeError(pace, sizes), pace->substeps > 2 && jump > GROSS ? jump : PETSC_MACHINE_EPSILON),
-                  K = pace->nominal[0];
+  Watch          *watch = &pace->watch;
+  const PetscInt  power = pace->order + 1;
+  const PetscReal jump  = WatchJump(pace, sizes->defect / pace->last);
+  const PetscReal error = PetscMax(RelativeError(pace, sizes), pace->substeps > 2 && jump > GROSS ? jump : PETSC_MACHINE_EPSILON), K = pace->nominal[0];
   const PetscReal room = PetscPowReal(RESOLVED * K / sizes->step / error, 1 / (PetscReal)pace->order);
 
   watch->calm =

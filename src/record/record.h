@@ -22,10 +22,10 @@ typedef enum {
 
 typedef struct {
   EntryKind   kind;
-  PetscInt    part;          /* what is solved for, as a Part */
-  PetscBool   bare, useG;    /* there is no Q; the solve of an instant has G */
-  PetscBool   held;          /* G is 0 on the algebraic rows */
-  Vec         mask;          /* of those, or NULL */
+  PetscInt    part;       /* what is solved for, as a Part */
+  PetscBool   bare, useG; /* there is no Q; the solve of an instant has G */
+  PetscBool   held;       /* G is 0 on the algebraic rows */
+  Vec         mask;       /* of those, or NULL */
   PetscInt    order, sweeps;
   PetscReal   k, offset, scale; /* the polynomials are expanded about x = offset, in units of scale */
   PetscReal   sigma, oldsigma, spread, l[IMEXLMM_MAX_ORDER + 1], m[IMEXLMM_MAX_ORDER + 1];
@@ -52,15 +52,15 @@ static inline Point *RecordLastPoint(const Record *record, const Entry *entry)
   return &record->point[entry->first + entry->points - 1];
 }
 
-PETSC_INTERN void RecordBeginStep(Record *, PetscInt, PetscReal, PetscBool);
+PETSC_INTERN void           RecordBeginStep(Record *, PetscInt, PetscReal, PetscBool);
 PETSC_INTERN PetscErrorCode RecordClear(Record *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode RecordAdd(Record *, Entry);
 PETSC_INTERN PetscErrorCode RecordAddPoint(Record *, PetscReal, Vec, Vec, PetscBool);
-PETSC_INTERN void RecordDrop(Record *, EntryKind);
-PETSC_INTERN void RecordSetOpaque(Record *, const char[]);
-PETSC_INTERN void RecordConfirm(Record *);
-PETSC_INTERN void RecordTakeBack(Record *);
-PETSC_INTERN void RecordFindStep(const Record *, PetscInt, PetscInt *, PetscInt *);
+PETSC_INTERN void           RecordDrop(Record *, EntryKind);
+PETSC_INTERN void           RecordSetOpaque(Record *, const char[]);
+PETSC_INTERN void           RecordConfirm(Record *);
+PETSC_INTERN void           RecordTakeBack(Record *);
+PETSC_INTERN void           RecordFindStep(const Record *, PetscInt, PetscInt *, PetscInt *);
 PETSC_INTERN PetscErrorCode RecordFree(Record *);
 
 #endif

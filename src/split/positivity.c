@@ -30,7 +30,8 @@ static PetscErrorCode MarkFields(Split split, Vec chosen)
   }
   for (PetscInt i = 0; sets && i < n; i++) PetscCall(ISDestroy(&sets[i]));
   PetscCall(PetscFree(sets));
-  PetscCheck(missing < 0, PetscObjectComm((PetscObject)chosen), PETSC_ERR_ARG_OUTOFRANGE, "-ts_imexlmm_nonnegative_fields names field %" PetscInt_FMT ", and there are %" PetscInt_FMT ": count them from 0", missing, n);
+  PetscCheck(missing < 0, PetscObjectComm((PetscObject)chosen), PETSC_ERR_ARG_OUTOFRANGE,
+             "-ts_imexlmm_nonnegative_fields names field %" PetscInt_FMT ", and there are %" PetscInt_FMT ": count them from 0", missing, n);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -45,7 +46,8 @@ static PetscErrorCode MarkUnknowns(IS unknowns, Vec chosen)
   PetscCall(ISGetMinMax(unknowns, &range[0], &range[1]));
   range[0] = n && (range[0] < 0 || range[1] >= N);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, range, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)chosen)));
-  PetscCheck(!range[0], PetscObjectComm((PetscObject)chosen), PETSC_ERR_ARG_OUTOFRANGE, "The set of TSIMEXLMMSetNonnegativeIS() reaches beyond the %" PetscInt_FMT " unknowns: give global indices of the solution", N);
+  PetscCheck(!range[0], PetscObjectComm((PetscObject)chosen), PETSC_ERR_ARG_OUTOFRANGE,
+             "The set of TSIMEXLMMSetNonnegativeIS() reaches beyond the %" PetscInt_FMT " unknowns: give global indices of the solution", N);
   PetscCall(ISGetIndices(unknowns, &index));
   for (PetscInt i = 0; i < n; i++) PetscCall(VecSetValue(chosen, index[i], 1, INSERT_VALUES));
   PetscCall(ISRestoreIndices(unknowns, &index));
@@ -115,7 +117,10 @@ PetscErrorCode PositivityCheck(Split split, PetscReal t, Vec U)
   PetscCall(WeightsTolerance(eq, U, T));
   PetscCall(WeightsNorm(eq, deficit, T, NORM_INFINITY, &size));
   PetscCall(ScratchRestore(eq->scratch, &deficit, &T));
-  PetscCheck(!(size > 1), PetscObjectComm((PetscObject)U), PETSC_ERR_ARG_OUTOFRANGE, "An unknown that is to stay nonnegative is given below 0 at t = %g, by %.2g tolerances: correct it, or choose others with -ts_imexlmm_nonnegative_fields", (double)t, (double)size);
+  PetscCheck(
+    !(size > 1), PetscObjectComm((PetscObject)U), PETSC_ERR_ARG_OUTOFRANGE,
+    "An unknown that is to stay nonnegative is given below 0 at t = %g, by %.2g tolerances: correct it, or choose others with -ts_imexlmm_nonnegative_fields",
+    (double)t, (double)size);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

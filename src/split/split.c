@@ -91,9 +91,9 @@ SplitTraits SplitGetTraits(Split split)
 
 PetscErrorCode SplitRefuseUnsupported(TS ts)
 {
-  MPI_Comm  comm = PetscObjectComm((PetscObject)ts);
-  DM        dm;
-  DMTS      callbacks;
+  MPI_Comm comm = PetscObjectComm((PetscObject)ts);
+  DM       dm;
+  DMTS     callbacks;
 
   PetscFunctionBegin;
   PetscCall(TSGetDM(ts, &dm));
@@ -138,10 +138,11 @@ static PetscErrorCode CheckParts(Equation *eq, Vec U)
   PetscFunctionBegin;
   PetscCall(SplitRefuseUnsupported(eq->ts));
   PetscCall(DMGetDMTS(eq->ts->dm, &callbacks));
-  eq->hasF = (PetscBool) !!callbacks->ops->ifunction;
-  eq->hasG = (PetscBool) !!callbacks->ops->rhsfunction;
+  eq->hasF      = (PetscBool) !!callbacks->ops->ifunction;
+  eq->hasG      = (PetscBool) !!callbacks->ops->rhsfunction;
   eq->transient = (PetscBool) !!callbacks->ops->transientvar;
-  PetscCheck(!eq->transient || (eq->hasF && !eq->solve), comm, PETSC_ERR_ARG_INCOMP, "A transient variable needs an F that takes its derivative, and is not linear: call TSSetIFunction(), and give no direct solver");
+  PetscCheck(!eq->transient || (eq->hasF && !eq->solve), comm, PETSC_ERR_ARG_INCOMP,
+             "A transient variable needs an F that takes its derivative, and is not linear: call TSSetIFunction(), and give no direct solver");
   PetscCheck(eq->hasF || eq->hasG, comm, PETSC_ERR_ARG_WRONGSTATE, "There is no equation: call TSSetIFunction(), TSSetRHSFunction() or both");
   PetscCheck(!eq->A0 || !eq->hasF, comm, PETSC_ERR_ARG_INCOMP,
              "The implicit part is given twice: use either TSSetIFunction() or TSIMEXLMMSetImplicitOperator()");
@@ -353,7 +354,10 @@ PetscErrorCode SplitView(Split split, PetscViewer viewer)
 
   PetscFunctionBegin;
   if (!split->kind) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description, eq->transient ? "; transient variable" : eq->mass ? "; mass matrix" : "",
+  PetscCall(PetscViewerASCIIPrintf(viewer, "problem: %s%s%s%s%s\n", split->kind->description,
+                                   eq->transient ? "; transient variable"
+                                   : eq->mass    ? "; mass matrix"
+                                                 : "",
                                    eq->mask ? "; algebraic rows" : "", eq->held ? ", with G held at 0" : "", eq->solve ? "; direct solver" : ""));
   if (memory->count || split->treatment != SPLIT_AS_GIVEN)
     PetscCall(PetscViewerASCIIPrintf(viewer, "Jacobian: %s%s; formed %" PetscInt_FMT " times\n",

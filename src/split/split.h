@@ -86,7 +86,7 @@ PETSC_INTERN PetscErrorCode SplitDestroy(Split *);
 PETSC_INTERN Equation      *SplitGetEquation(Split);
 PETSC_INTERN Equation      *SplitEditEquation(Split);
 PETSC_INTERN Corrector     *SplitGetCorrector(Split);
-PETSC_INTERN Positivity *SplitGetPositivity(Split);
+PETSC_INTERN Positivity    *SplitGetPositivity(Split);
 PETSC_INTERN void           SplitSetUseJacobian(Split, PetscBool);
 PETSC_INTERN PetscBool      SplitGetUseJacobian(Split);
 PETSC_INTERN PetscErrorCode SplitAllows(Split, SplitTreatment, PetscBool *);

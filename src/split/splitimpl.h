@@ -50,7 +50,7 @@ static inline Entry SplitDescribe(Split split, EntryKind kind)
 {
   const Equation *eq = &split->equation;
 
-  return (Entry){.kind = kind, .part = split->kind->part, .bare = split->kind->bare, .held = (PetscBool)!!eq->held, .mask = eq->mask};
+  return (Entry){.kind = kind, .part = split->kind->part, .bare = split->kind->bare, .held = (PetscBool) !!eq->held, .mask = eq->mask};
 }
 
 /* stage.c */

@@ -68,8 +68,7 @@ static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitRe
   if (split->positivity.on) PetscCall(VecCopy(guess, history->u));
   if (split->positivity.on) PetscCall(PositivityClip(split, guess = history->u)); /* below 0 there may be another root */
   posed->part = split->kind->part, posed->time = stage->plan->time, posed->shift = stage->shift;
-  PetscCall(CorrectorSolve(&split->corrector, &stage->plan->demand, split->kind->bare ? NULL : stage->B, guess,
-                           history->u, &failure));
+  PetscCall(CorrectorSolve(&split->corrector, &stage->plan->demand, split->kind->bare ? NULL : stage->B, guess, history->u, &failure));
   report->unsolved = -(PetscReal)failure;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,7 +48,8 @@ static PetscErrorCode PostStage(Split split, PetscReal time, Vec *U)
   PetscCall(VectorTouch(*U));
   if (before) PetscCall(VecAXPY(before, -1, *U));
   if (before) PetscCall(VecNorm(before, NORM_1, &change));
-  if (change != 0) RecordSetOpaque(split->record, "the post-stage function changes the solution, and has no Jacobian: do without that, or use -ts_imexlmm_nonnegative");
+  if (change != 0)
+    RecordSetOpaque(split->record, "the post-stage function changes the solution, and has no Jacobian: do without that, or use -ts_imexlmm_nonnegative");
   PetscCall(ScratchRestore(eq->scratch, &before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

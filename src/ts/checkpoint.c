@@ -207,7 +207,8 @@ PetscErrorCode TSIMEXLMMSaveCheckpoint(TS ts, const char filename[])
                   lmm->checkpoints.loaded ? lmm->checkpoints.afterevent : IMEXLMM_EVENT_OWED_STEP(ts),
                   lmm->orderfree,
                   lmm->chooser.orderfree,
-                  lmm->checkpoints.typedstep > 0 ? lmm->checkpoints.typedstep : -1, (PetscBool)!!lmm->history.c};
+                  lmm->checkpoints.typedstep > 0 ? lmm->checkpoints.typedstep : -1,
+                  (PetscBool) !!lmm->history.c};
   if (!current && !lmm->checkpoints.loaded) state.history.valid = PETSC_FALSE;
   Exchange(&state, checkpoint.field, PETSC_TRUE);
   PetscCall(PetscArraycpy(checkpoint.label, lmm->checkpoints.label, LABEL_LENGTH));

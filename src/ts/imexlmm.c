@@ -25,12 +25,12 @@ static PetscErrorCode SNESTSFormJacobian_IMEXLMM(SNES snes, Vec U, Mat A, Mat P,
 
 static PetscErrorCode TSAdjointStep_IMEXLMM(TS ts)
 {
-  TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+  TS_IMEXLMM     *lmm          = (TS_IMEXLMM *)ts->data;
   const PetscBool interpolated = (PetscBool)(lmm->interpolated && ts->exact_final_time == TS_EXACTFINALTIME_INTERPOLATE);
 
   PetscFunctionBegin;
   lmm->history.valid = lmm->history.stepped = lmm->interpolated = PETSC_FALSE;
-  lmm->owed = SOLUTION_NEW;
+  lmm->owed                                                     = SOLUTION_NEW;
   PetscCall(SplitRefuseUnsupported(ts));
   PetscCall(AdjointStep(lmm->gradient, interpolated ? &lmm->outputtime : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,29 +135,29 @@ static PetscErrorCode TSCreate_IMEXLMM(TS ts)
   lmm->error     = -1;
   lmm->orderfree = PETSC_TRUE;
 
-  ts->data                = lmm;
-  ts->usessnes            = PETSC_TRUE;
-  ts->stifflyaccurate = PETSC_FALSE; /* to a trajectory that would say that the last stage is the solution */
-  ts->default_adapt_type  = TSADAPTNONE;
-  ts->ops->setup          = TSSetUp_IMEXLMM;
-  ts->ops->step           = TSStep_IMEXLMM;
-  ts->ops->rollback       = TSRollBack_IMEXLMM;
-  ts->ops->interpolate    = TSInterpolate_IMEXLMM;
-  ts->ops->evaluatewlte   = TSEvaluateWLTE_IMEXLMM;
-  ts->ops->snesfunction   = SNESTSFormFunction_IMEXLMM;
-  ts->ops->snesjacobian   = SNESTSFormJacobian_IMEXLMM;
-  ts->ops->setfromoptions = TSSetFromOptions_IMEXLMM;
-  ts->ops->view           = TSView_IMEXLMM;
-  ts->ops->load           = TSLoad_IMEXLMM;
-  ts->ops->getstages = TSGetStages_IMEXLMM;
-  ts->ops->adjointstep = TSAdjointStep_IMEXLMM;
-  ts->ops->adjointreset = TSAdjointReset_IMEXLMM;
-  ts->ops->adjointintegral = TSCostIntegral_IMEXLMM;
-  ts->ops->forwardstep = TSForwardStep_IMEXLMM;
-  ts->ops->forwardintegral = TSCostIntegral_IMEXLMM;
+  ts->data                  = lmm;
+  ts->usessnes              = PETSC_TRUE;
+  ts->stifflyaccurate       = PETSC_FALSE; /* to a trajectory that would say that the last stage is the solution */
+  ts->default_adapt_type    = TSADAPTNONE;
+  ts->ops->setup            = TSSetUp_IMEXLMM;
+  ts->ops->step             = TSStep_IMEXLMM;
+  ts->ops->rollback         = TSRollBack_IMEXLMM;
+  ts->ops->interpolate      = TSInterpolate_IMEXLMM;
+  ts->ops->evaluatewlte     = TSEvaluateWLTE_IMEXLMM;
+  ts->ops->snesfunction     = SNESTSFormFunction_IMEXLMM;
+  ts->ops->snesjacobian     = SNESTSFormJacobian_IMEXLMM;
+  ts->ops->setfromoptions   = TSSetFromOptions_IMEXLMM;
+  ts->ops->view             = TSView_IMEXLMM;
+  ts->ops->load             = TSLoad_IMEXLMM;
+  ts->ops->getstages        = TSGetStages_IMEXLMM;
+  ts->ops->adjointstep      = TSAdjointStep_IMEXLMM;
+  ts->ops->adjointreset     = TSAdjointReset_IMEXLMM;
+  ts->ops->adjointintegral  = TSCostIntegral_IMEXLMM;
+  ts->ops->forwardstep      = TSForwardStep_IMEXLMM;
+  ts->ops->forwardintegral  = TSCostIntegral_IMEXLMM;
   ts->ops->forwardgetstages = TSForwardGetStages_IMEXLMM;
-  ts->ops->reset          = TSReset_IMEXLMM;
-  ts->ops->destroy        = TSDestroy_IMEXLMM;
+  ts->ops->reset            = TSReset_IMEXLMM;
+  ts->ops->destroy          = TSDestroy_IMEXLMM;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

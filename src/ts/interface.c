@@ -392,7 +392,8 @@ PetscErrorCode TSIMEXLMMSetNonnegativeFields(TS ts, PetscInt n, const PetscInt f
   if (!lmm) PetscFunctionReturn(PETSC_SUCCESS);
   if (n > 0) PetscAssertPointer(fields, 3);
   for (PetscInt i = 0; i < n; i++) least = PetscMin(least, fields[i]);
-  PetscCheck(least >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE, "-ts_imexlmm_nonnegative_fields has %" PetscInt_FMT ": count fields from 0", least);
+  PetscCheck(least >= 0, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_OUTOFRANGE,
+             "-ts_imexlmm_nonnegative_fields has %" PetscInt_FMT ": count fields from 0", least);
   positivity = SplitGetPositivity(lmm->split);
   PetscCall(PetscMalloc1(n, &copy));
   PetscCall(PetscArraycpy(copy, fields, n));

@@ -49,7 +49,8 @@ static PetscErrorCode PositivityOptions(TS ts, IMEXLMMOptionItems PetscOptionsOb
   PetscBool on, given;
 
   PetscFunctionBegin;
-  PetscCall(PetscOptionsIntArray("-ts_imexlmm_nonnegative_fields", "Keep these fields from going negative", "TSIMEXLMMSetNonnegativeFields", fields, &n, &given));
+  PetscCall(
+    PetscOptionsIntArray("-ts_imexlmm_nonnegative_fields", "Keep these fields from going negative", "TSIMEXLMMSetNonnegativeFields", fields, &n, &given));
   if (given) {
     n = PETSC_STATIC_ARRAY_LENGTH(fields); /* -help would show as many */
     PetscCall(PetscOptionsGetIntArray(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_imexlmm_nonnegative_fields", fields, &n, NULL));

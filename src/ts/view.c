@@ -48,10 +48,10 @@ static PetscErrorCode ViewGuarantee(TS ts, PetscViewer viewer)
 
 static PetscErrorCode ViewText(TS ts, PetscViewer viewer)
 {
-  const TS_IMEXLMM *lmm    = (TS_IMEXLMM *)ts->data;
-  const Choice     *choice = &lmm->chooser.now;
+  const TS_IMEXLMM *lmm        = (TS_IMEXLMM *)ts->data;
+  const Choice     *choice     = &lmm->chooser.now;
   const Positivity *positivity = SplitGetPositivity(lmm->split);
-  const PetscReal   p      = lmm->chooser.chosen ? choice->p : lmm->chooser.request.p;
+  const PetscReal   p          = lmm->chooser.chosen ? choice->p : lmm->chooser.request.p;
 
   PetscFunctionBegin;
   PetscCall(PetscViewerASCIIPrintf(viewer, "order: %" PetscInt_FMT "\n", lmm->chooser.request.order));
@@ -72,7 +72,10 @@ static PetscErrorCode ViewText(TS ts, PetscViewer viewer)
                                    lmm->chooser.request.maxsweeps));
   PetscCall(PetscViewerASCIIPrintf(viewer, "use Jacobian: %s\n", SplitGetUseJacobian(lmm->split) ? "true" : "false"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "max growth: %g\n", (double)lmm->maxgrowth));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "nonnegative: %s\n", !positivity->on ? "false" : positivity->unknowns || positivity->nfields ? "the chosen unknowns" : "all unknowns"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "nonnegative: %s\n",
+                                   !positivity->on                               ? "false"
+                                   : positivity->unknowns || positivity->nfields ? "the chosen unknowns"
+                                                                                 : "all unknowns"));
   if (lmm->chooser.request.diagram) PetscCall(PetscViewerASCIIPrintf(viewer, "diagram: %s\n", lmm->chooser.request.diagram));
   if (lmm->checkpoints.file)
     PetscCall(PetscViewerASCIIPrintf(viewer, "checkpoint: %s, interval %" PetscInt_FMT "\n", lmm->checkpoints.file, lmm->checkpoints.interval));

@@ -18,7 +18,8 @@ typedef void TermFn(const Rod *, const State *, Z[]);
 
 void RodSetInput(Rod *rod)
 {
-  for (int i = 0; i < ROD_INPUTS; i++) rod->input[i] = i < ROD_PARAMETERS ? Uniform(0.8, 1.2) : sin(PETSC_PI * (i - ROD_PARAMETERS + 1) / (N + 1)) + Uniform(0, 0.1);
+  for (int i = 0; i < ROD_INPUTS; i++)
+    rod->input[i] = i < ROD_PARAMETERS ? Uniform(0.8, 1.2) : sin(PETSC_PI * (i - ROD_PARAMETERS + 1) / (N + 1)) + Uniform(0, 0.1);
 }
 
 double RodDot(const double a[], const double b[])
@@ -146,7 +147,8 @@ static PetscErrorCode Derive(const Rod *rod, TermFn *term, double t, Vec U, Vec 
     for (int i = 0; i < (term == TermR ? 2 : N); i++) {
       const int row = term == TermR ? j : i;
 
-      if (row >= first && row < last) PetscCall(MatSetValue(J, row, i + j - row, cimag(r[i]) / TINY + (term == TermG && !parameters && i == j ? rod->wrong : 0), INSERT_VALUES));
+      if (row >= first && row < last)
+        PetscCall(MatSetValue(J, row, i + j - row, cimag(r[i]) / TINY + (term == TermG && !parameters && i == j ? rod->wrong : 0), INSERT_VALUES));
     }
   }
   PetscCall(MatAssemblyBegin(J, MAT_FINAL_ASSEMBLY));
@@ -225,7 +227,8 @@ static PetscErrorCode Indicator(PETSC_UNUSED TS ts, PetscReal t, PETSC_UNUSED Ve
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode Halve(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt list[], PETSC_UNUSED PetscReal t, Vec U, PetscBool forwards, void *ctx)
+static PetscErrorCode Halve(PETSC_UNUSED TS ts, PETSC_UNUSED PetscInt n, PETSC_UNUSED PetscInt list[], PETSC_UNUSED PetscReal t, Vec U, PetscBool forwards,
+                            void *ctx)
 {
   Rod *rod = (Rod *)ctx;
 
@@ -402,7 +405,9 @@ PetscErrorCode RodDestroy(Rod *rod)
   PetscFunctionBeginUser;
   PetscCall(TSDestroy(&rod->ts));
   PetscCall(KSPDestroy(&rod->ksp));
-  for (Mat *const *A = (Mat *const[]){&rod->A0, &rod->K, &rod->J[0], &rod->J[1], &rod->Jp[0], &rod->Jp[1], &rod->Q[0], &rod->Q[1], &rod->S, &rod->Sq, NULL}; *A; A++) PetscCall(MatDestroy(*A));
+  for (Mat *const *A = (Mat *const[]){&rod->A0, &rod->K, &rod->J[0], &rod->J[1], &rod->Jp[0], &rod->Jp[1], &rod->Q[0], &rod->Q[1], &rod->S, &rod->Sq, NULL}; *A;
+       A++)
+    PetscCall(MatDestroy(*A));
   for (Vec *const *X = (Vec *const[]){&rod->U, &rod->lambda[0], &rod->lambda[1], &rod->mu[0], &rod->mu[1], NULL}; *X; X++) PetscCall(VecDestroy(*X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -39,13 +39,13 @@ typedef enum {
 typedef struct {
   RodForm   form;
   RodMass   mass;
-  double    stiffness;        /* of g beside f */
+  double    stiffness; /* of g beside f */
   double    input[ROD_INPUTS];
-  PetscBool integral, late;   /* each cost has an integral too, which is left to the backward pass */
-  PetscBool chain;            /* the costs have terms after a first solve too, to half the time */
-  PetscBool event;            /* at t = 0.23 the solution is halved */
-  PetscBool alone;            /* TSAdjointStep() is called, and not TSAdjointSolve() */
-  double    wrong;            /* is added to the diagonal of the Jacobian of G */
+  PetscBool integral, late;      /* each cost has an integral too, which is left to the backward pass */
+  PetscBool chain;               /* the costs have terms after a first solve too, to half the time */
+  PetscBool event;               /* at t = 0.23 the solution is halved */
+  PetscBool alone;               /* TSAdjointStep() is called, and not TSAdjointSolve() */
+  double    wrong;               /* is added to the diagonal of the Jacobian of G */
   PetscErrorCode (*prepare)(TS); /* is called before the run, if there is one */
 
   double   cost[2], gradient[2][ROD_INPUTS];
