@@ -137,7 +137,7 @@ static PetscErrorCode Decide(Chooser *chooser, const Moment *moment, Candidate *
   else if (!pencil || (BothGiven(request) && automatic)) choice->guarantee = TSIMEXLMM_GUARANTEE_UNCHECKED;
   else if (request->stability == TSIMEXLMM_STABILITY_STEP) PetscCall(EstimateForStep(pencil, PETSC_FALSE, choice));
   else PetscCall(automatic ? Estimate(pencil, choice) : EstimateUnconditional(pencil, choice));
-  if (pencil && request->maxsweeps == 1) Round(request, choice);
+  if (pencil && request->maxsweeps == 1 && SplitGetEquation(chooser->split)->tight) Round(request, choice);
   if (choice->guarantee == TSIMEXLMM_GUARANTEE_NONE) {
     choice->covered = PETSC_MAX_REAL;
     if (request->delta == PETSC_DECIDE) choice->parameters.delta = moment->start ? 1 : chooser->now.parameters.delta;

@@ -145,7 +145,8 @@ static PetscErrorCode FindHidden(Loop *loop)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* After a whole update, the residual may spare another solve. The part of it that the linear solve has left is known. */
+/* After a whole update, the residual may spare another solve. The part of it that the linear solve has left is known. The rest counts
+   against an old Jacobian, which could otherwise hold the steps to those of an explicit method without ever needing a second solve. */
 PetscErrorCode EvidenceOfResidual(Loop *loop)
 {
   CorrectorMemory *memory = &loop->corrector->memory;
@@ -157,6 +158,7 @@ PetscErrorCode EvidenceOfResidual(Loop *loop)
   PetscCall(FindHidden(loop));
   if (loop->now.hidden > 0 || !last->accurate) PetscFunctionReturn(PETSC_SUCCESS);
   if (memory->rate > 0) memory->rate = PetscMax(memory->rate, missed / loop->base.r);
+  if (!loop->base.fresh) JacobianWaste(loop->corrector->jac, PetscMin(missed / loop->base.r / SLOW, 1));
   if (error <= EvidenceAllowed(loop) && error < last->size) NoteRate(loop, PetscMin(memory->rate > 0 ? memory->rate : 1, error / last->size));
   if (error <= EvidenceAllowed(loop) || RateSuffices(loop, last->size)) loop->reason = SNES_CONVERGED_FNORM_RELATIVE;
   PetscFunctionReturn(PETSC_SUCCESS);

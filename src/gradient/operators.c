@@ -32,7 +32,7 @@ PetscErrorCode OperatorsRequire(Gradient grad, PetscBool backwards)
   PetscCheck(!callbacks->ops->rhsfunction || callbacks->ops->rhsjacobian, comm, PETSC_ERR_ARG_WRONGSTATE,
              "A gradient needs the Jacobian of G: call TSSetRHSJacobian()");
   PetscCall(PetscObjectTypeCompare((PetscObject)snes->jacobian, MATMFFD, &free));
-  PetscCheck(!free || (callbacks->ops->ifunction ? snes->jacobian_pre != snes->jacobian : !!eq->A0), comm, PETSC_ERR_SUP,
+  PetscCheck(!(free || snes->mf) || (callbacks->ops->ifunction ? snes->mf_operator || snes->jacobian_pre != snes->jacobian : !!eq->A0), comm, PETSC_ERR_SUP,
              "A gradient needs the application's own Jacobian, which differences have replaced: leave -snes_mf and -snes_mf_operator out");
   if (callbacks->ops->ifunction) PetscCall(RequireProduct(grad, free ? snes->jacobian_pre : snes->jacobian, backwards, "the Jacobian of F"));
   if (callbacks->ops->rhsfunction) PetscCall(RequireProduct(grad, ts->Arhs, backwards, "the Jacobian of G"));

@@ -145,6 +145,7 @@ PETSC_INTERN PetscErrorCode PaddingEnd(Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianPrepare(Jacobian *, Vec, Vec);
 PETSC_INTERN PetscErrorCode JacobianSetRows(Jacobian *);
 PETSC_INTERN void           JacobianCharge(Jacobian *, PetscInt, PetscBool);
+PETSC_INTERN void           JacobianWaste(Jacobian *, PetscReal);
 PETSC_INTERN void           JacobianMark(Jacobian *);
 PETSC_INTERN void           JacobianTakeBack(Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);

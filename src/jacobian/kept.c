@@ -161,7 +161,16 @@ void JacobianCharge(Jacobian *jac, PetscInt work, PetscBool first)
     if (!SameShift(shift, memory->factored)) memory->drag += (PetscReal)(work - memory->cheapest) + (SameShift(shift, memory->latest) ? 1 : 0);
     else if (jac->free) memory->waste += (PetscReal)(work - memory->cheapest);
     memory->latest = shift;
-  } else memory->waste += (PetscReal)work + 1;
+  }
+  JacobianWaste(jac, first ? 0 : (PetscReal)work + 1);
+}
+
+/* Counts work, in iterations, that a new Jacobian would have spared */
+void JacobianWaste(Jacobian *jac, PetscReal work)
+{
+  JacobianMemory *memory = &jac->memory;
+
+  memory->waste += work;
   if (memory->waste + (jac->shiftable ? 0 : memory->drag) > memory->price && memory->price > 0) memory->stale = PETSC_TRUE;
 }
 

@@ -84,11 +84,12 @@ PetscBool WatchIsGrowing(Pace *pace, const WatchSizes *sizes, PetscBool followed
   return (PetscBool)(sizes->correction > factor * watch->lowest && watch->correction > ROUGH * delta * watch->lead);
 }
 
-/* After an alarm has been looked into */
+/* After an alarm has been looked into. What new parameters explain does not count against the order. */
 void WatchRearm(Pace *pace, PetscBool mended)
 {
   pace->watch.lowest = pace->watch.correction;
   pace->watch.alarms = mended ? 0 : pace->watch.alarms + 1;
+  if (mended) pace->watch.rises = 0;
 }
 
 /* A rate that falls far below sigma makes the scheme coast, and the corrections then shrink. Only the defect tells that it may. */
@@ -126,12 +127,13 @@ void WatchWait(Pace *pace, PetscReal respite)
 }
 
 /* For growth that no parameters explain. No split helps orders 3 to 5 near the imaginary axis. A jump in the forcing looks alike,
-   but does not go on rising. */
+   but does not go on rising; and so does a field that is coming up from 0, but ever more slowly. */
 PetscBool WatchLowerOrder(Pace *pace)
 {
   Watch *watch = &pace->watch;
 
-  if (pace->order <= SAFE_ORDER || watch->rises <= pace->order + 1 || watch->correction < OSCILLATING * PaceDelta(pace, pace->order) * watch->lead)
+  if (pace->order <= SAFE_ORDER || watch->emerging || watch->rises <= pace->order + 1 ||
+      watch->correction < OSCILLATING * PaceDelta(pace, pace->order) * watch->lead)
     return PETSC_FALSE;
   WatchHoldOrder(pace);
   return PETSC_TRUE;

@@ -164,6 +164,7 @@ PetscErrorCode PositivityEnforce(Split split, const Stage *stage, Vec U, PetscRe
   PetscCall(VecAXPY(U, 1, deficit));
   if (eq->controlled) PetscCall(WeightsTolerance(eq, U, T));
   if (eq->controlled) PetscCall(WeightsNorm(eq, deficit, T, eq->ts->adapt->wnormtype, error));
+  if (*error > 0) split->corrector.memory.rate = 0; /* the iteration may be to blame, so it has to show its rate again */
   if (*error > FINER) {
     for (PetscInt i = 0; i < 2; i++) PetscCall(EquationResidual(eq, &posed, i ? U : X, R[i]));
     IMEXLMM_DOMAIN_ERROR(eq->ts->snes) = PETSC_FALSE;

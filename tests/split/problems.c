@@ -389,17 +389,17 @@ static PetscErrorCode Transient(PETSC_UNUSED TS ts, Vec U, Vec C, PETSC_UNUSED v
 
 static PetscErrorCode WhatCannotWorkIsRefusedByName(void)
 {
-  static const char *const names[] = {"second-order", "transient variable", "adjoints", "given twice"};
+  static const char *const names[] = {"second-order", "transient variable", "given twice"};
 
   PetscFunctionBeginUser;
-  for (int i = 0; i < 4; i++) {
+  for (int i = 0; i < 3; i++) {
     Model m;
 
     PetscCall(ModelCreateP(3, 1, &m));
     if (i == 0) PetscCall(TSSetI2Function(m.ts, NULL, SecondOrderF, NULL));
     if (i == 1) PetscCall(TSSetTransientVariable(m.ts, Transient, NULL));
-    if (i == 2) PetscCall(TSSetCostGradients(m.ts, 1, &m.work, NULL));
-    if (i == 3) PetscCall(TSIMEXLMMSetImplicitOperator(m.ts, m.A0));
+    if (i == 1) PetscCall(TSIMEXLMMSetImplicitSolve(m.ts, HeatSolveDirectly, NULL));
+    if (i == 2) PetscCall(TSIMEXLMMSetImplicitOperator(m.ts, m.A0));
     PetscCall(ModelConfigure(&m, 0.1, 1));
     EXPECT_ERROR(TSSolve(m.ts, m.U), names[i]);
     PetscCall(ModelDestroy(&m));
