@@ -4,7 +4,7 @@ VERSION   := $(shell sed -n 's/^.define IMEXLMM_VERSION_[A-Z]* *//p' include/ime
 SONAME    := libimexlmm.so.$(firstword $(subst ., ,$(VERSION)))
 LIBRARY   := $(BUILD)/lib/libimexlmm.so
 TOOL      := $(BUILD)/bin/imexlmm-analyze
-EXAMPLES  := $(BUILD)/bin/first $(if $(filter yes,$(HAVE_FFTW)),$(addprefix $(BUILD)/bin/,porous vardiff channel channel-ns))
+EXAMPLES  := $(BUILD)/bin/first $(BUILD)/bin/inverse $(if $(filter yes,$(HAVE_FFTW)),$(addprefix $(BUILD)/bin/,porous vardiff channel channel-ns))
 
 # No -march: the hot loops carry their own versions for wider CPUs.
 CFLAGS    ?= -O3 -g
@@ -36,6 +36,7 @@ $(LIBRARY): $(LIBRARY).$(VERSION)
 
 $(TOOL): $(call objects,src/analyze/*.c)
 $(BUILD)/bin/first: $(BUILD)/obj/examples/first.o
+$(BUILD)/bin/inverse: $(BUILD)/obj/examples/inverse.o
 $(BUILD)/bin/vardiff: $(BUILD)/obj/examples/vardiff.o $(COMMON_OBJECTS)
 $(BUILD)/bin/porous: $(BUILD)/obj/examples/porous/main.o $(POROUS_OBJECTS)
 $(BUILD)/bin/channel-ns: $(call objects,examples/channel-ns/*.c) $(COMMON_OBJECTS)

@@ -24,7 +24,7 @@ $(filter $(addprefix $(BUILD)/tests/,scheme/% vector/% history/% pace/%),$(TESTS
 ifneq ($(HAVE_CVODE),)
 $(BUILD)/obj/tests/bench/cvode.o $(BUILD)/obj/tests/bench/small.o: CPPFLAGS += -DHAVE_CVODE
 $(BUILD)/bench/small: BENCH_LIBS = -lsundials_cvode -lsundials_ida
-$(BUILD)/bench/peers $(BUILD)/bench/dmda: BENCH_LIBS = -lsundials_cvode -lsundials_nvecserial -lsundials_sunlinsolspfgmr
+$(BUILD)/bench/peers $(BUILD)/bench/dmda: BENCH_LIBS = -lsundials_cvodes -lsundials_nvecserial -lsundials_sunlinsolspfgmr
 endif
 $(BUILD)/bench/small: $(call objects,tests/harness/small*.c)
 $(BUILD)/bench/peers: $(call objects,tests/bench/kernels.c tests/bench/cvode.c tests/bench/petscpeers.c)

@@ -64,6 +64,24 @@ PetscErrorCode BorrowUncover(Jacobian *jac)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A null space on the Jacobian of u' = G is none of the shifted matrix, which PETSc forms in its place */
+static PetscErrorCode SetSpacesAside(Jacobian *jac, PetscBool aside)
+{
+  SNES snes = jac->eq->ts->snes;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 4; i++) {
+    Mat A = i % 2 ? snes->jacobian_pre : snes->jacobian;
+
+    if (aside && A && !jac->eq->hasF && !jac->spaces[i]) PetscCall((i < 2 ? MatGetNullSpace : MatGetTransposeNullSpace)(A, &jac->spaces[i]));
+    if (!jac->spaces[i]) continue;
+    if (aside) PetscCall(PetscObjectReference((PetscObject)jac->spaces[i]));
+    PetscCall((i < 2 ? MatSetNullSpace : MatSetTransposeNullSpace)(A, aside ? NULL : jac->spaces[i]));
+    if (!aside) PetscCall(MatNullSpaceDestroy(&jac->spaces[i]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* For a solve with U as the solution. Beside a direct solver the SNES only lends its function, and gets no matrices. */
 PetscErrorCode BorrowBegin(Jacobian *jac, Vec U)
 {
@@ -78,6 +96,7 @@ PetscErrorCode BorrowBegin(Jacobian *jac, Vec U)
   jac->swapped = jac->owns;
   if (!snes->vec_sol_update) PetscCall(VecDuplicate(U, &snes->vec_sol_update));
   PetscCall(SNESSetUp(snes));
+  PetscCall(SetSpacesAside(jac, PETSC_TRUE));
   PetscCall(BorrowCover(jac));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -89,6 +108,7 @@ PetscErrorCode BorrowEnd(Jacobian *jac)
 
   PetscFunctionBegin;
   PetscCall(BorrowUncover(jac));
+  if (jac->eq->ts->snes) PetscCall(SetSpacesAside(jac, PETSC_FALSE));
   if (jac->swapped) PetscCall(Exchange(jac, jac->own, &jac->own));
   jac->swapped = PETSC_FALSE;
   posed->rhs = posed->scale = jac->T = NULL;

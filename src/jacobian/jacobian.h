@@ -53,11 +53,12 @@ typedef struct {
   PetscBool      renewed;  /* since `before` */
   Vec            spare[3]; /* a point: that of `before` if so */
 
-  Operators own, over, under; /* ours in place of the application's; the source's over those, where not NULL; and what they cover */
-  PetscBool owns, swapped, covered;
-  PetscInt  taken;     /* the source that `over` is of */
-  Mat       made;      /* its A, where that has no entries */
-  Mat       stored[3]; /* the source's A and P, and the matrix that it colours */
+  Operators    own, over, under; /* ours in place of the application's; the source's over those, where not NULL; and what they cover */
+  PetscBool    owns, swapped, covered;
+  MatNullSpace spaces[4]; /* taken from the application's matrices during a solve */
+  PetscInt     taken;     /* the source that `over` is of */
+  Mat          made;      /* its A, where that has no entries */
+  Mat          stored[3]; /* the source's A and P, and the matrix that it colours */
 
   PetscBool        formed;     /* all of the following, from the memory */
   Mat              A, P;       /* or NULL, beside a direct solver */

@@ -78,7 +78,7 @@ PetscBool WatchIsGrowing(Pace *pace, const WatchSizes *sizes, PetscBool followed
   watch->correction = PetscMax(sizes->correction, anew ? 0 : fading * watch->correction);
   watch->lead       = PetscMax(sizes->lead, anew ? 0 : fading * watch->lead);
   if (anew || watch->correction <= watch->lowest) watch->lowest = watch->highest = watch->correction, watch->rises = 0;
-  if (watch->correction > watch->highest) watch->highest = watch->correction, watch->rises++;
+  if (watch->correction > watch->highest) watch->highest = watch->correction, watch->rises += watch->correction > ROUGH * delta * watch->lead;
   watch->lowest = PetscMax(watch->lowest, ROUNDING);
   WatchWait(pace, RESPITE);
   return (PetscBool)(sizes->correction > factor * watch->lowest && watch->correction > ROUGH * delta * watch->lead);
@@ -126,8 +126,8 @@ void WatchWait(Pace *pace, PetscReal respite)
   if (++watch->since > respite * PetscPowRealInt(2, watch->lowered - 1) && watch->ceiling) watch->ceiling = watch->since = 0;
 }
 
-/* For growth that no parameters explain. No split helps orders 3 to 5 near the imaginary axis. A jump in the forcing looks alike,
-   but does not go on rising; and so does a field that is coming up from 0, but ever more slowly. */
+/* For growth that no parameters explain. No split helps orders 3 to 5 near the imaginary axis. A jump in the forcing looks alike, and so
+   does a derivative that passes through 0, but neither goes on rising while it is rough. A field that comes up from 0 does so ever more slowly. */
 PetscBool WatchLowerOrder(Pace *pace)
 {
   Watch *watch = &pace->watch;

@@ -1,8 +1,8 @@
-/* CVODE's BDF with flexible GMRES, if SUNDIALS 6 is there. */
+/* CVODE's BDF with flexible GMRES, and its adjoint from CVODES, if SUNDIALS 6 is there. */
 #include "cvode.h"
 
 #if defined(HAVE_CVODE)
-  #include <cvode/cvode.h>
+  #include <cvodes/cvodes.h>
   #include <nvector/nvector_serial.h>
   #include <sunlinsol/sunlinsol_spfgmr.h>
 
@@ -108,6 +108,59 @@ static int Precondition(PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UN
   return (int)p->precondition(p->ctx, gamma, AT(R), AT(Out));
 }
 
+static int BackwardMultiply(N_Vector V, N_Vector Out, PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector L, PETSC_UNUSED N_Vector F,
+                            void *problem, PETSC_UNUSED N_Vector work)
+{
+  const CvodeProblem *p     = (CvodeProblem *)problem;
+  const int           error = (int)p->transposed(p->ctx, AT(V), AT(Out));
+
+  Scale(-1, Out, Out);
+  return error;
+}
+
+/* It linearizes, and the products of its Newton iteration follow at the same time */
+static int BackwardSide(double t, N_Vector U, N_Vector L, N_Vector F, void *problem)
+{
+  return Linearize(t, U, NULL, problem) || BackwardMultiply(L, F, t, U, L, NULL, problem, NULL);
+}
+
+static int BackwardSetUp(double t, N_Vector U, PETSC_UNUSED N_Vector L, N_Vector F, int ok, int *current, double gamma, void *problem)
+{
+  return SetUp(t, U, F, ok, current, -gamma, problem);
+}
+
+static int BackwardPrecondition(PETSC_UNUSED double t, PETSC_UNUSED N_Vector U, PETSC_UNUSED N_Vector L, PETSC_UNUSED N_Vector F, N_Vector R, N_Vector Out,
+                                double gamma, PETSC_UNUSED double delta, PETSC_UNUSED int side, void *problem)
+{
+  const CvodeProblem *p = (CvodeProblem *)problem;
+
+  return (int)p->pretransposed(p->ctx, -gamma, AT(R), AT(Out));
+}
+
+/* From U, and into it. The whole forward run is in memory, so none of it is done again. */
+static PetscErrorCode GoBack(CvodeProblem *problem, void *cvode, N_Vector U, SUNContext context, PetscBool *arrived)
+{
+  SUNLinearSolver solver = SUNLinSol_SPFGMR(U, SUN_PREC_RIGHT, 20, context);
+  double          time;
+  int             which;
+
+  PetscFunctionBeginUser;
+  problem->backward = -MPI_Wtime();
+  SUN(CVodeCreateB(cvode, CV_BDF, &which));
+  SUN(CVodeInitB(cvode, which, BackwardSide, problem->end, U));
+  SUN(CVodeSetUserDataB(cvode, which, problem));
+  SUN(CVodeSStolerancesB(cvode, which, 0, problem->tolerance));
+  SUN(CVodeSetLinearSolverB(cvode, which, solver, NULL));
+  SUN(CVodeSetJacTimesB(cvode, which, NULL, BackwardMultiply));
+  SUN(CVodeSetPreconditionerB(cvode, which, BackwardSetUp, BackwardPrecondition));
+  SUN(CVodeSetMaxNumStepsB(cvode, which, -1));
+  *arrived = (PetscBool)(CVodeB(cvode, 0, CV_NORMAL) >= 0);
+  SUN(CVodeGetB(cvode, which, &time, U));
+  SUN(SUNLinSolFree(solver));
+  problem->backward += MPI_Wtime();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CvodeRun(CvodeProblem *problem, Vec solution, PetscBool *arrived)
 {
   PetscReal       eplin = 0.05, first = 0, time = 0;
@@ -117,6 +170,7 @@ PetscErrorCode CvodeRun(CvodeProblem *problem, Vec solution, PetscBool *arrived)
   SUNLinearSolver solver;
   N_Vector        U;
   void           *cvode;
+  int             checkpoints;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-eplin", &eplin, NULL));
@@ -145,7 +199,12 @@ PetscErrorCode CvodeRun(CvodeProblem *problem, Vec solution, PetscBool *arrived)
   SUN(CVodeSetMaxNumSteps(cvode, -1));
   SUN(CVodeSetStopTime(cvode, problem->end));
   *arrived = PETSC_TRUE;
-  for (int i = 0; *arrived && i <= problem->halvings; i++) {
+  if (problem->transposed) {
+    SUN(CVodeAdjInit(cvode, 600, CV_POLYNOMIAL));
+    *arrived = (PetscBool)(CVodeF(cvode, problem->end, U, &time, CV_NORMAL, &checkpoints) >= 0);
+    if (*arrived) PetscCall(GoBack(problem, cvode, U, context, arrived));
+  }
+  for (int i = 0; !problem->transposed && *arrived && i <= problem->halvings; i++) {
     *arrived = (PetscBool)(CVode(cvode, ldexp(problem->end, i - problem->halvings), U, &time, CV_NORMAL) >= 0);
     if (i < problem->halvings) PetscCall(problem->output(problem->ctx, u));
   }

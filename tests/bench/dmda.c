@@ -1,5 +1,6 @@
-static const char help[] = "Error and time of integrators on u_t = div(d grad u), d = 1 + (ratio - 1) u^2, by finite differences on a periodic\n"
-                           "DMDA of 32^3 points. Options: -ratio; -runs FILE, with the options of one run on each line.\n\n";
+static const char help[] =
+  "Error and time of integrators on u_t = div(d grad u), d = 1 + (ratio - 1) u^2, by finite differences on a periodic\n"
+  "DMDA of 32^3 points. Options: -ratio; -adjoint, for a gradient in place of the solution; -runs FILE, with the options of one run on each line.\n\n";
 
 #include "dmda.h"
 
@@ -160,6 +161,20 @@ static PetscErrorCode Compare(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* U ends as the gradient */
+static PetscErrorCode SolveBothWays(Diffusion *p, TS ts)
+{
+  PetscFunctionBeginUser;
+  PetscCall(TSSolve(ts, p->U));
+  p->backward = -MPI_Wtime();
+  PetscCall(VecCopy(p->U, p->work));
+  PetscCall(TSSetCostGradients(ts, 1, &p->work, NULL));
+  PetscCall(TSAdjointSolve(ts));
+  PetscCall(VecCopy(p->work, p->U));
+  p->backward += MPI_Wtime();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* With -split, only the Laplacian is in F, and G has no Jacobian */
 static PetscErrorCode Measure(void *ctx)
 {
@@ -186,21 +201,23 @@ static PetscErrorCode Measure(void *ctx)
   PetscCall(SetAccuracy(ts, tolerance, 1e-5 / p->ratio, p->end));
   PetscCall(TSSetMaxSNESFailures(ts, 100));
   PetscCall(TSSetMaxSteps(ts, 5000));
-  PetscCall(TSSetPostStep(ts, Compare));
+  PetscCall(p->adjoint ? TSSetSaveTrajectory(ts) : TSSetPostStep(ts, Compare));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-ts_type", type, sizeof(type), NULL));
   PetscCall(PetscStrcmp(type, "cvode", &cvode));
   if (!cvode) PetscCall(TSSetFromOptions(ts));
   seconds = -MPI_Wtime();
-  PetscCall(cvode ? SolveByCvode(p, tolerance, &steps, &arrived) : TSSolve(ts, p->U));
+  PetscCall(cvode ? SolveByCvode(p, tolerance, &steps, &arrived) : p->adjoint ? SolveBothWays(p, ts) : TSSolve(ts, p->U));
   seconds += MPI_Wtime() - p->checking;
   PetscCall(TSGetConvergedReason(ts, &reason));
   if (!cvode) PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetKSPIterations(ts, &iterations));
+  if (p->adjoint && !p->known) PetscCall(VecCopy(p->U, p->reference[OUTPUTS - 1]));
+  p->known = PETSC_TRUE;
   PetscCall(VecAXPY(p->U, -1, p->reference[OUTPUTS - 1]));
   PetscCall(VecNorm(p->U, NORM_INFINITY, &error));
-  if (cvode ? !arrived : reason != TS_CONVERGED_TIME) error = p->worst = NAN;
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.4f\n", error, PetscMax(error, p->worst), steps,
-                        p->jacobians, iterations, seconds));
+  if (cvode ? !arrived : reason < 0 || (reason != TS_CONVERGED_TIME && !p->adjoint)) error = p->worst = NAN;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.3e,%.3e,%" PetscInt_FMT ",%" PetscInt_FMT ",%" PetscInt_FMT ",%.4f,%.4f\n", error, PetscMax(error, p->worst),
+                        steps, p->jacobians, iterations, seconds, p->backward));
   PetscCall(End(p, &ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -212,8 +229,9 @@ static PetscErrorCode Program(void)
   PetscFunctionBeginUser;
   PetscCall(TSIMEXLMMInitializePackage());
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-ratio", &p.ratio, NULL));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-adjoint", &p.adjoint));
   PetscCall(WithOptions("-ts_type rk -ts_rk_type 5dp -ts_atol 1e-11 -ts_rtol 0 -ts_dt 1e-7", Reference, &p));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error,worst,steps,jacobians,iterations,seconds\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "error,worst,steps,jacobians,iterations,seconds,backward\n"));
   PetscCall(ForEachRun(Measure, &p));
   PetscCall(VecDestroy(&p.work));
   for (PetscInt i = 0; i < OUTPUTS; i++) PetscCall(VecDestroy(&p.reference[i]));

@@ -13,8 +13,9 @@ typedef struct {
   PetscReal ratio, end, worst;
   PetscReal implicit, explicit; /* multiples of the nonlinear part; the Laplacian is always in F */
   PetscInt  output, jacobians;
-  double    checking;
-  KSP       ksp; /* this and the following for CVODE */
+  double    checking, backward;
+  PetscBool adjoint, known; /* the result is the gradient of |u|^2/2 at the end; the first run has given its reference */
+  KSP       ksp;            /* this and the following for CVODE */
   Vec       x, y, d;
   PetscReal gamma;
 } Diffusion;

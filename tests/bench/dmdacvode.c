@@ -53,6 +53,16 @@ static PetscErrorCode CvodeMultiply(void *ctx, double *v, double *out)
   return VecRestoreArray(p->work, &w);
 }
 
+static PetscErrorCode CvodeTransposed(void *ctx, double *v, double *out)
+{
+  Diffusion *p = (Diffusion *)ctx;
+
+  PetscCall(DiffuseArray(p, 0, v, out));
+  PetscCall(VecPlaceArray(p->y, out));
+  PetscCall(VecPointwiseMult(p->y, p->d, p->y));
+  return VecResetArray(p->y);
+}
+
 /* On each level of multigrid, from the state that the hooks have brought there */
 static PetscErrorCode CvodeOperators(KSP ksp, Mat A, Mat P, void *ctx)
 {
@@ -107,16 +117,24 @@ static PetscErrorCode CvodeSetUp(void *ctx, double gamma, double *u)
   return KSPSetUp(p->ksp);
 }
 
-static PetscErrorCode CvodePrecondition(void *ctx, PETSC_UNUSED double gamma, double *r, double *x)
+static PetscErrorCode Precondition(Diffusion *p, PetscErrorCode (*solve)(KSP, Vec, Vec), double *r, double *x)
 {
-  Diffusion *p = (Diffusion *)ctx;
-
   PetscCall(VecPlaceArray(p->x, r));
   PetscCall(VecPlaceArray(p->y, x));
-  PetscCall(KSPSolve(p->ksp, p->x, p->y));
+  PetscCall(solve(p->ksp, p->x, p->y));
   PetscCall(VecScale(p->y, 1 / p->gamma));
   PetscCall(VecResetArray(p->y));
   return VecResetArray(p->x);
+}
+
+static PetscErrorCode CvodePrecondition(void *p, PETSC_UNUSED double gamma, double *r, double *x)
+{
+  return Precondition((Diffusion *)p, KSPSolve, r, x);
+}
+
+static PetscErrorCode CvodePretransposed(void *p, PETSC_UNUSED double gamma, double *r, double *x)
+{
+  return Precondition((Diffusion *)p, KSPSolveTranspose, r, x);
 }
 
 static PetscErrorCode CvodeOutput(void *ctx, double *u)
@@ -132,7 +150,20 @@ static PetscErrorCode CvodeOutput(void *ctx, double *u)
 /* With exact products, and a V-cycle that it lags as it sees fit */
 PetscErrorCode SolveByCvode(Diffusion *p, PetscReal tolerance, PetscInt *steps, PetscBool *arrived)
 {
-  CvodeProblem problem = {p, tolerance, p->end, OUTPUTS - 1, 0, CvodeRightSide, CvodeLinearize, CvodeMultiply, CvodeSetUp, CvodePrecondition, CvodeOutput};
+  CvodeProblem problem = {p,
+                          tolerance,
+                          p->end,
+                          OUTPUTS - 1,
+                          0,
+                          0,
+                          CvodeRightSide,
+                          CvodeLinearize,
+                          CvodeMultiply,
+                          CvodeSetUp,
+                          CvodePrecondition,
+                          CvodeOutput,
+                          p->adjoint ? CvodeTransposed : NULL,
+                          CvodePretransposed};
   Vec *const   own[]   = {&p->x, &p->y, &p->d};
 
   PetscFunctionBeginUser;
@@ -143,7 +174,7 @@ PetscErrorCode SolveByCvode(Diffusion *p, PetscReal tolerance, PetscInt *steps, 
   PetscCall(KSPSetType(p->ksp, KSPPREONLY));
   PetscCall(KSPSetFromOptions(p->ksp));
   PetscCall(CvodeRun(&problem, p->U, arrived));
-  *steps = (PetscInt)problem.steps;
+  *steps = (PetscInt)problem.steps, p->backward = problem.backward;
   PetscCall(KSPDestroy(&p->ksp));
   for (int i = 0; i < 3; i++) PetscCall(VecDestroy(own[i]));
   PetscFunctionReturn(PETSC_SUCCESS);

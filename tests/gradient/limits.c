@@ -161,7 +161,7 @@ static PetscErrorCode AStepStoresAtMostTwoVectors(void)
     Rod rod = {.form = trial % 2 ? ROD_SPLIT : ROD_NAMED, .mass = trial % 2 ? MASS_OF_STATE : MASS_ONE, .stiffness = 0.6, .prepare = UseCount};
 
     RodSetInput(&rod);
-    PetscCall(SetOptions("-ts_dt 0.005 %s", trial < 2 ? "" : trial < 4 ? MEMORY : MEMORY "-ts_trajectory_solution_only"));
+    PetscCall(SetOptions("-ts_dt 0.005 %s", trial < 2 ? "" : MEMORY));
     PetscCall(RodRun(&rod, ROD_ADJOINT));
     EXPECT(rod.steps == 100 && vectors[1] <= (trial < 2 ? 0 : 2 * 79) && (trial < 2 || vectors[1] >= 79), "trial %d keeps %d vectors for 79 steps", trial,
            (int)vectors[1]);

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flow import flow
+from gradient import compare
 from page import main, panels, save, table
 from small import ratios
 from support import BUILD, distance, output, read_vec, summary
@@ -111,6 +112,10 @@ def dmda() -> None:
     table(PAGE, "dmda", ["Ratio", "Error", *METHODS[1:], "imexlmm, split"], rows)
 
 
+def gradient() -> None:
+    compare(measure)
+
+
 def small() -> None:
     found = ratios(output(f"{BUILD}/bench/small", timeout=3600).splitlines())
     table(PAGE, "small", ["Problem", "Steps", "Evaluations", "Jacobians", "Solves"], [[name, *(f"{r:.2f}" for r in row)] for name, row in found.items()])
@@ -188,4 +193,4 @@ def spectrum() -> None:
            for n, drift, r in runs])
 
 
-main([untuned, tutorials, short, dmda, small, porous, channel, flow, analysis, step, scaling, spectrum])
+main([untuned, tutorials, short, dmda, gradient, small, porous, channel, flow, analysis, step, scaling, spectrum])

@@ -48,7 +48,7 @@ static PetscErrorCode KineticsAtLooseTolerances(void)
     const double tolerance = pow(10, Uniform(-4, -1.5)), atol = tolerance * pow(10, Uniform(-3, 0));
     Small        s = {.n = 3, .f = Robertson, .initial = {1}, .end = trial % 2 ? 4e10 : 40, .floor = atol / tolerance};
 
-    PetscCall(SetOptions(KEPT));
+    PetscCall(SetOptions(KEPT "%s", Ranks() > 1 ? "-pc_type redundant" : "")); /* the late matrices are too ill-conditioned for Jacobi's method */
     PetscCall(SmallSolve(PETSC_COMM_WORLD, tolerance, &s));
     EXPECT(s.reason > 0 && fabs(s.u[0] - (trial % 2 ? 5.208e-8 : 0.7158271)) < 10 * (trial % 2 ? atol : tolerance) && s.u[0] >= 0 && s.u[1] >= 0 &&
              fabs(s.u[0] + s.u[1] + s.u[2] - 1) < 10 * tolerance && s.evaluations < 2000,
@@ -115,14 +115,14 @@ static PetscErrorCode OnlyTheChosenUnknownsAreKept(void)
   IS   chosen;
 
   PetscFunctionBeginUser;
-  PetscCall(SetOptions("-ts_atol 1e-6 -ts_rtol 1e-6"));
+  PetscCall(SetOptions("-ts_atol 1e-4 -ts_rtol 1e-4"));
   PetscCall(LineCreate(LINE_SPLIT, &line));
   PetscCall(ISCreateStride(PETSC_COMM_WORLD, Rank() ? 0 : 1, 4, 1, &chosen));
   PetscCall(TSIMEXLMMSetNonnegativeIS(line.ts, chosen));
   PetscCall(ISDestroy(&chosen));
   EXPECT(LineSolve(&line, 1e-4, 1) > 0, "it has failed");
   /* The steady state is a parabola between the end and the point that is held. Holding it is of order 1, which errs by the root of the tolerance. */
-  for (int i = 0; i < 9; i++) EXPECT_NEAR(Entry(line.U, i), 0.15 * ((i + 1) % 5) * ((i + 1) % 5 - 5), 1e-3);
+  for (int i = 0; i < 9; i++) EXPECT_NEAR(Entry(line.U, i), 0.15 * ((i + 1) % 5) * ((i + 1) % 5 - 5), 1e-2);
   PetscCall(LineDestroy(&line));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,7 +13,7 @@ def test_every_public_function_is_listed():
 
 
 def test_every_listed_message_exists():
-    source = "".join(file.read_text() for folder in ("src", "examples") for file in (ROOT / folder).glob("*/*.[ch]"))
+    source = "".join(file.read_text() for folder in ("src", "examples") for file in (ROOT / folder).rglob("*.[ch]"))
     messages = re.findall(r"(?m)^\| `([^`]+)` \|", (ROOT / "docs/messages.md").read_text())
     assert len(messages) > 20 and not [message for message in messages if message not in source]
 
