@@ -158,9 +158,9 @@ PetscErrorCode EvidenceOfResidual(Loop *loop)
   PetscCall(FindHidden(loop));
   if (loop->now.hidden > 0 || !last->accurate) PetscFunctionReturn(PETSC_SUCCESS);
   if (memory->rate > 0) memory->rate = PetscMax(memory->rate, missed / loop->base.r);
-  if (!loop->base.fresh) JacobianWaste(loop->corrector->jac, PetscMin(missed / loop->base.r / SLOW, 1));
   if (error <= EvidenceAllowed(loop) && error < last->size) NoteRate(loop, PetscMin(memory->rate > 0 ? memory->rate : 1, error / last->size));
   if (error <= EvidenceAllowed(loop) || RateSuffices(loop, last->size)) loop->reason = SNES_CONVERGED_FNORM_RELATIVE;
+  if (loop->reason && !loop->base.fresh) JacobianWaste(loop->corrector->jac, PetscMin(missed / loop->base.r / SLOW, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,14 +11,14 @@ static PetscErrorCode MatMult_Exact(Mat A, Vec X, Vec Y)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Under error control a tenth of the relative tolerance; otherwise near rounding */
+/* Under error control a hundredth of the relative tolerance, as what is left adds up over the steps; otherwise near rounding */
 static PetscErrorCode FindAccuracy(Equation *eq, Vec U, Vec T, PetscReal *relative)
 {
   PetscReal size = 0;
 
   PetscFunctionBegin;
   if (eq->controlled) PetscCall(WeightsNorm(eq, U, T, NORM_2, &size));
-  *relative = PetscMax(eq->controlled ? 100 * FINER / PetscMax(size, 1 / FINER) : 0, FINER * FINER * FINER * FINER);
+  *relative = PetscMax(eq->controlled ? 10 * FINER / PetscMax(size, 1 / FINER) : 0, FINER * FINER * FINER * FINER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
