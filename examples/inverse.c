@@ -96,16 +96,25 @@ static PetscErrorCode JacobianByD(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, 
 /* One solve from each snapshot to the next, which keeps the history of the scheme */
 static PetscErrorCode Simulate(Inverse *p, Vec D, PetscReal step, Vec snapshot[])
 {
+  TSTrajectory      trajectory;
+  TSConvergedReason reason;
+
   PetscFunctionBeginUser;
   PetscCall(Assemble(p->dm, D, PETSC_FALSE, p->L));
   PetscCall(Sample(p->dm, Initial, p->U));
-  PetscCall(TSResetTrajectory(p->ts));
+  PetscCall(TSResetTrajectory(p->ts)); /* which forgets its type too */
+  PetscCall(TSGetTrajectory(p->ts, &trajectory));
+  PetscCall(TSTrajectorySetType(trajectory, p->ts, TSTRAJECTORYMEMORY));
+  PetscCall(TSTrajectorySetFromOptions(trajectory, p->ts));
   PetscCall(TSSetTime(p->ts, 0));
   PetscCall(TSSetStepNumber(p->ts, 0));
   PetscCall(TSSetTimeStep(p->ts, step));
   for (PetscInt s = 0; s < p->snapshots; s++) {
     PetscCall(TSSetMaxTime(p->ts, p->end * (PetscReal)(s + 1) / (PetscReal)p->snapshots));
     PetscCall(TSSolve(p->ts, p->U));
+    PetscCall(TSGetConvergedReason(p->ts, &reason));
+    PetscCheck(reason == TS_CONVERGED_TIME, PETSC_COMM_WORLD, PETSC_ERR_NOT_CONVERGED, "The run ended before a snapshot, with %s: allow it more steps",
+               TSConvergedReasons[reason]);
     PetscCall(TSGetStepNumber(p->ts, &p->steps[s]));
     PetscCall(VecCopy(p->U, snapshot[s]));
   }
@@ -204,8 +213,7 @@ static PetscErrorCode Draw(const Inverse *p, PetscViewer svg)
 
 static PetscErrorCode SetUp(Inverse *p)
 {
-  TSTrajectory trajectory;
-  Mat          J, Jd;
+  Mat J, Jd;
 
   PetscFunctionBeginUser;
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC, DMDA_STENCIL_STAR, p->n, p->n, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL,
@@ -229,8 +237,6 @@ static PetscErrorCode SetUp(Inverse *p)
   PetscCall(TSSetTimeStep(p->ts, p->end / 64));
   PetscCall(TSSetExactFinalTime(p->ts, TS_EXACTFINALTIME_MATCHSTEP));
   PetscCall(TSSetSaveTrajectory(p->ts));
-  PetscCall(TSGetTrajectory(p->ts, &trajectory));
-  PetscCall(TSTrajectorySetType(trajectory, p->ts, TSTRAJECTORYMEMORY));
   PetscCall(TSSetFromOptions(p->ts));
   PetscCall(TSGetTimeStep(p->ts, &p->step));
   PetscCall(MatDestroy(&J));

@@ -108,6 +108,8 @@ PETSC_EXTERN PetscErrorCode TSIMEXLMMGetWork(TS, PetscInt *, PetscInt *, PetscIn
 
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSaveCheckpoint(TS, const char[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMLoadCheckpoint(TS, const char[]);
+PETSC_EXTERN PetscErrorCode TSIMEXLMMReadCheckpointLabel(MPI_Comm, const char[], size_t, char[]);
+PETSC_EXTERN PetscErrorCode IMEXLMMVecSetOrdering(Vec, IS);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetCheckpoint(TS, const char[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMGetCheckpoint(TS, const char *[]);
 PETSC_EXTERN PetscErrorCode TSIMEXLMMSetCheckpointInterval(TS, PetscInt);

@@ -56,12 +56,14 @@ static PetscErrorCode FindNoise(Equation *eq, PetscReal t, Vec U, PetscReal k, P
 
 PetscErrorCode UnitsStart(Equation *eq, Vec U)
 {
-  PetscInt N;
+  PetscInt  N;
+  PetscBool bare;
 
   PetscFunctionBegin;
   PetscCall(VecGetSize(U, &N));
   PetscCall(VecGetBlockSize(U, &eq->fields));
-  if (N <= MOST_FIELDS) eq->fields = N;
+  PetscCall(PetscObjectTypeCompare((PetscObject)eq->ts->dm, DMSHELL, &bare));
+  if (N <= MOST_FIELDS && bare) eq->fields = N;
   if (eq->fields > MOST_FIELDS || eq->fields < 1 || !VectorIsHost(U)) eq->fields = 1;
   eq->units = (Units){.growth = PROBE_AGAIN};
   PetscCall(LargestOfAll(eq, U, eq->units.peak));

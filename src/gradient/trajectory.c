@@ -32,6 +32,9 @@ PetscErrorCode TrajectoryRequire(Gradient grad)
     usable, PetscObjectComm(trajectory), PETSC_ERR_SUP,
     "An adjoint cannot follow this trajectory of type %s: use -ts_trajectory_type memory, or basic with its stages, and leave -ts_trajectory_adjointmode on",
     trajectory->type_name);
+  PetscCheck(!ts->trajectory->solution_only || !(ts->event || ts->numberadjointmonitors), PetscObjectComm(trajectory), PETSC_ERR_SUP,
+             "With the solution only, this trajectory would show events and monitors the step before: leave -ts_trajectory_solution_only out, as it saves no "
+             "memory here");
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(limits) && !disk; i++) {
     PetscCall(PetscOptionsHasName(trajectory->options, trajectory->prefix, limits[i], &given));
     if (given) limit = limits[i];

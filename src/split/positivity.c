@@ -2,19 +2,21 @@
    has done to the equation. The history goes on from the clipped value. */
 #include "splitimpl.h"
 
-/* Those of the DM, or else the components of the blocks, or else the unknowns themselves */
+/* Those of the DM, or else the components of the blocks, or without a DM the unknowns themselves */
 static PetscErrorCode MarkFields(Split split, Vec chosen)
 {
   const Positivity *positivity = &split->positivity;
   IS               *sets       = NULL;
   PetscInt          n = 0, size, first, last, missing = -1;
   PetscScalar      *x;
+  PetscBool         bare;
 
   PetscFunctionBegin;
   PetscCall(VecGetBlockSize(chosen, &size));
   if (size == 1) PetscCall(DMGetNumFields(split->equation.ts->dm, &n));
   if (n > 0) PetscCall(DMCreateFieldIS(split->equation.ts->dm, &n, NULL, &sets));
-  if (size == 1 && !sets) PetscCall(VecGetSize(chosen, &size));
+  PetscCall(PetscObjectTypeCompare((PetscObject)split->equation.ts->dm, DMSHELL, &bare));
+  if (size == 1 && !sets && bare) PetscCall(VecGetSize(chosen, &size));
   if (!sets) n = size;
   PetscCall(VecGetOwnershipRange(chosen, &first, &last));
   for (PetscInt i = 0; i < positivity->nfields; i++) {
@@ -155,7 +157,7 @@ PetscErrorCode PositivityEnforce(Split split, const Stage *stage, Vec U, PetscRe
   Equation   *eq    = &split->equation;
   const Posed posed = {.part = split->kind->part, .time = stage->plan->time, .shift = stage->shift, .V0 = stage->V0};
   Vec         deficit, T, X, R[2];
-  PetscReal   effect;
+  PetscReal   effect = 0;
 
   PetscFunctionBegin;
   PetscCall(ScratchGet(eq->scratch, &deficit, &T, &X, &R[0], &R[1]));
@@ -165,6 +167,11 @@ PetscErrorCode PositivityEnforce(Split split, const Stage *stage, Vec U, PetscRe
   if (eq->controlled) PetscCall(WeightsTolerance(eq, U, T));
   if (eq->controlled) PetscCall(WeightsNorm(eq, deficit, T, eq->ts->adapt->wnormtype, error));
   if (*error > 0) split->corrector.memory.rate = 0; /* the iteration may be to blame, so it has to show its rate again */
+  if (split->record->on && !eq->controlled) PetscCall(VecNorm(deficit, NORM_1, &effect));
+  if (split->record->on && (eq->controlled ? *error > 1 : effect > 0))
+    RecordSetOpaque(
+      split->record,
+      "an unknown was clipped at 0, which is not differentiated: leave -ts_imexlmm_nonnegative out, or give tolerances that the clipping stays within");
   if (*error > FINER) {
     for (PetscInt i = 0; i < 2; i++) PetscCall(EquationResidual(eq, &posed, i ? U : X, R[i]));
     IMEXLMM_DOMAIN_ERROR(eq->ts->snes) = PETSC_FALSE;

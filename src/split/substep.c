@@ -14,7 +14,7 @@ static PetscErrorCode NoteMove(Split split, const SplitPlan *plan, const History
   entry.sigma = plan->parameters.sigma, entry.oldsigma = history->p.sigma;
   entry.sweeps = plan->parameters.sweeps, entry.spread = plan->parameters.spread;
   for (PetscInt j = 0; j <= IMEXLMM_MAX_ORDER; j++) entry.l[j] = plan->l[j], entry.m[j] = plan->m[j] * plan->parameters.relax;
-  if (split->equation.ts->snes->xl) entry.opaque = "the bounds in the SNES are not differentiated: do without them, or use -ts_imexlmm_nonnegative";
+  if (split->equation.ts->snes->xl) entry.opaque = "the bounds in the SNES are not differentiated: do without them";
   PetscCall(RecordAdd(split->record, entry));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,8 +48,7 @@ static PetscErrorCode PostStage(Split split, PetscReal time, Vec *U)
   PetscCall(VectorTouch(*U));
   if (before) PetscCall(VecAXPY(before, -1, *U));
   if (before) PetscCall(VecNorm(before, NORM_1, &change));
-  if (change != 0)
-    RecordSetOpaque(split->record, "the post-stage function changes the solution, and has no Jacobian: do without that, or use -ts_imexlmm_nonnegative");
+  if (change != 0) RecordSetOpaque(split->record, "the post-stage function changes the solution, and has no Jacobian: do without that");
   PetscCall(ScratchRestore(eq->scratch, &before));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

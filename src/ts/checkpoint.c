@@ -339,6 +339,35 @@ PetscErrorCode TSIMEXLMMLoadCheckpoint(TS ts, const char filename[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@C
+  TSIMEXLMMReadCheckpointLabel - Tells which problem a checkpoint is of, before that is set up
+
+  Collective
+
+  Input Parameters:
++ comm     - the ranks that are to know
+. filename - the checkpoint
+- length   - the room for the label
+
+  Output Parameter:
+. label - as `TSIMEXLMMSetCheckpointLabel()` gave it; empty if the file is no checkpoint
+
+  Level: advanced
+
+.seealso: `TSIMEXLMMLoadCheckpoint()`
+@*/
+PetscErrorCode TSIMEXLMMReadCheckpointLabel(MPI_Comm comm, const char filename[], size_t length, char label[])
+{
+  char whole[LABEL_LENGTH];
+
+  PetscFunctionBegin;
+  PetscAssertPointer(filename, 2);
+  PetscAssertPointer(label, 4);
+  PetscCall(CheckpointReadLabel(comm, filename, whole));
+  PetscCall(PetscStrncpy(label, whole, length));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* What needs the application's callbacks, which may have been set after the load */
 PetscErrorCode CheckpointTakeUp(TS ts)
 {

@@ -50,6 +50,7 @@ static PetscErrorCode UndoInterpolation(TS ts)
   PetscCall(VecNorm(X, NORM_1, &difference));
   PetscCall(ScratchRestore(&lmm->scratch, &X));
   if (difference == 0) PetscCall(VecCopy(lmm->history.u, ts->vec_sol));
+  if (lmm->record.n) RecordSetOpaque(&lmm->record, "a solve ended in it with an interpolated value, and another followed: use -ts_exact_final_time matchstep");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,15 +1,6 @@
 /* Probe vectors and checksums. Probes do not depend on what was drawn before, so that estimates repeat. */
 #include "vector.h"
 
-/* A bijective mix of the bits (the SplitMix64 constants) */
-uint64_t IMEXLMMHash(uint64_t x)
-{
-  x += 0x9e3779b97f4a7c15U;
-  x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
-  x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
-  return x ^ (x >> 31U);
-}
-
 static PetscErrorCode SetRandom(Vec X, PetscInt seed)
 {
   PetscRandom random;
@@ -32,22 +23,39 @@ PetscErrorCode VectorSetNoise(Vec X, PetscInt seed)
 {
   const uint64_t offset = IMEXLMMHash((uint64_t)seed);
   PetscScalar   *x;
-  PetscInt       first, last;
+  Ordering       ordering;
+  Stretch        all = {0, 0, 0};
 
   PetscFunctionBegin;
   if (!VectorIsHost(X)) {
     PetscCall(SetRandom(X, seed));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecGetOwnershipRange(X, &first, &last));
+  PetscCall(OrderingGetGiven(X, &ordering));
+  PetscCall(VecGetOwnershipRange(X, &all.place, NULL));
+  PetscCall(VecGetLocalSize(X, &all.length));
   PetscCall(VecGetArrayWrite(X, &x));
-  for (PetscInt i = first; i < last; i++) {
-    const uint64_t bits = IMEXLMMHash(offset + (uint64_t)i);
+  if (ordering.given) PetscCall(PetscArrayzero(x, all.length));
+  for (PetscInt n = 0; n < (ordering.given ? ordering.n : 1); n++) {
+    const Stretch s = ordering.given ? ordering.stretch[n] : all;
 
-    x[i - first] = (PetscReal)(2 * (int)(bits & 1U) - 1) * (0.25 + 0.75 * (PetscReal)(int64_t)(bits >> 11U) * 0x1p-53); /* no branch to mispredict */
+    for (PetscInt i = 0; i < s.length; i++) {
+      const uint64_t bits = IMEXLMMHash(offset + (uint64_t)(s.place + i));
+
+      x[s.at + i] = (PetscReal)(2 * (int)(bits & 1U) - 1) * (0.25 + 0.75 * (PetscReal)(int64_t)(bits >> 11U) * 0x1p-53); /* no branch to mispredict */
+    }
   }
   PetscCall(VecRestoreArrayWrite(X, &x));
+  PetscCall(OrderingFree(&ordering));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+uint64_t VectorHashEntries(PetscInt n, const PetscScalar x[])
+{
+  uint64_t sum = 0;
+
+  for (size_t i = 0; i < (size_t)n * (PetscDefined(USE_COMPLEX) ? 2 : 1); i++) sum += IMEXLMMHash(IMEXLMMBits((double)((const PetscReal *)x)[i]));
+  return sum;
 }
 
 /* A hash of the bits of all entries, whatever their order or distribution. It takes the array, so it is for files only. */
@@ -59,8 +67,7 @@ PetscErrorCode VectorFingerprint(Vec X, uint64_t *fingerprint)
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(X, &n));
   PetscCall(VecGetArrayRead(X, &x));
-  *fingerprint = 0;
-  for (size_t i = 0; i < (size_t)n * (PetscDefined(USE_COMPLEX) ? 2 : 1); i++) *fingerprint += IMEXLMMHash(IMEXLMMBits((double)((const PetscReal *)x)[i]));
+  *fingerprint = VectorHashEntries(n, x);
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, fingerprint, 1, MPI_UINT64_T, MPI_SUM, PetscObjectComm((PetscObject)X)));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -34,6 +34,15 @@ static inline uint64_t IMEXLMMBits(double value)
   return both.bits;
 }
 
+/* A bijective mix of the bits (the SplitMix64 constants) */
+static inline uint64_t IMEXLMMHash(uint64_t x)
+{
+  x += 0x9e3779b97f4a7c15U;
+  x = (x ^ (x >> 30U)) * 0xbf58476d1ce4e5b9U;
+  x = (x ^ (x >> 27U)) * 0x94d049bb133111ebU;
+  return x ^ (x >> 31U);
+}
+
 static inline double IMEXLMMFromBits(uint64_t bits)
 {
   const union {
@@ -44,9 +53,25 @@ static inline double IMEXLMMFromBits(uint64_t bits)
   return both.value;
 }
 
+/* Entries of this rank from `at` on, which follow each other in the natural order from `place` on */
+typedef struct {
+  PetscInt place, at, length;
+} Stretch;
+
+typedef struct {
+  PetscInt  n;
+  Stretch  *stretch; /* by their places */
+  PetscBool given;
+} Ordering;
+
+/* ordering.c */
+PETSC_INTERN PetscErrorCode OrderingGet(Vec, Ordering *);
+PETSC_INTERN PetscErrorCode OrderingGetGiven(Vec, Ordering *);
+PETSC_INTERN PetscErrorCode OrderingFree(Ordering *);
+
 /* noise.c */
-PETSC_INTERN uint64_t       IMEXLMMHash(uint64_t);
 PETSC_INTERN PetscErrorCode VectorSetNoise(Vec, PetscInt);
+PETSC_INTERN uint64_t       VectorHashEntries(PetscInt, const PetscScalar[]);
 PETSC_INTERN PetscErrorCode VectorFingerprint(Vec, uint64_t *);
 
 /* kind.c */

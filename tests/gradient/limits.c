@@ -68,6 +68,18 @@ static PetscErrorCode UseLimiter(TS ts)
   return TSSetPostStage(ts, Damp);
 }
 
+/* The rod is drained at its end */
+static PetscErrorCode UseClipping(TS ts)
+{
+  Rod *rod;
+
+  PetscFunctionBeginUser;
+  PetscCall(TSGetRHSFunction(ts, NULL, NULL, (void **)&rod));
+  rod->input[2] = -9;
+  PetscCall(TSIMEXLMMSetNonnegative(ts, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode WhatCannotBeServedIsNamed(void)
 {
   static const struct {
@@ -75,7 +87,10 @@ static PetscErrorCode WhatCannotBeServedIsNamed(void)
     PetscErrorCode (*prepare)(TS);
     const char *options, *text;
     PetscBool   late; /* it cannot be known before the run */
-  } cases[] = {{ROD_SPLIT, DropJacobianOfG, MEMORY, "TSSetRHSJacobian", PETSC_FALSE},
+  } cases[] = {{ROD_SPLIT, UseClipping, MEMORY, "clipped at 0", PETSC_TRUE},
+               {ROD_SPLIT, NULL, MEMORY "-ts_exact_final_time interpolate -ts_dt 0.03", "interpolated", PETSC_TRUE},
+               {ROD_SPLIT, NULL, MEMORY "-ts_trajectory_solution_only -ts_adjoint_monitor", "solution only", PETSC_FALSE},
+               {ROD_SPLIT, DropJacobianOfG, MEMORY, "TSSetRHSJacobian", PETSC_FALSE},
                {ROD_ONLY_F, DropJacobianOfF, MEMORY, "TSSetIJacobian", PETSC_FALSE},
                {ROD_NAMED_DIRECT, DropTranspose, MEMORY, "TSIMEXLMMSetImplicitSolveTranspose", PETSC_FALSE},
                {ROD_ONLY_F, UseShell, MEMORY, "transpose", PETSC_FALSE},
@@ -87,7 +102,7 @@ static PetscErrorCode WhatCannotBeServedIsNamed(void)
 
   PetscFunctionBeginUser;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(cases); i++) {
-    Rod rod = {.form = cases[i].form, .stiffness = 0.6, .prepare = cases[i].prepare};
+    Rod rod = {.form = cases[i].form, .stiffness = 0.6, .prepare = cases[i].prepare, .chain = PETSC_TRUE};
 
     RodSetInput(&rod);
     PetscCall(SetOptions("%s", cases[i].options));

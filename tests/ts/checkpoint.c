@@ -359,9 +359,60 @@ static PetscErrorCode EveryKindOfVectorResumes(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewNothing(PETSC_UNUSED Vec U, PETSC_UNUSED PetscViewer viewer)
+/* The entries go in reverse, and every third is left out */
+static PetscErrorCode AnOrderingPlacesTheEntries(void)
 {
-  return PETSC_SUCCESS;
+  char      path[PETSC_MAX_PATH_LEN];
+  PetscInt  first, last, places[9];
+  PetscReal values[6] = {0};
+  IS        is;
+  Model     m;
+
+  PetscFunctionBeginUser;
+  PetscCall(ScratchPath("ordered", path));
+  PetscCall(Create(9, &m));
+  PetscCall(VecGetOwnershipRange(m.U, &first, &last));
+  for (int valid = 0; valid < 2; valid++) {
+    for (PetscInt i = first; i < last; i++) places[i - first] = i % 3 == 2 ? -1 : valid || i ? 5 - (i - i / 3) : 4;
+    PetscCall(ISCreateGeneral(PETSC_COMM_WORLD, last - first, places, PETSC_COPY_VALUES, &is));
+    if (valid) PetscCall(IMEXLMMVecSetOrdering(m.U, is));
+    else EXPECT_ERROR(IMEXLMMVecSetOrdering(m.U, is), "no ordering");
+    PetscCall(ISDestroy(&is));
+  }
+  for (PetscInt i = first; i < last; i++) PetscCall(VecSetValue(m.U, i, (PetscReal)(i + 1), INSERT_VALUES));
+  PetscCall(VecAssemblyBegin(m.U));
+  PetscCall(VecAssemblyEnd(m.U));
+  PetscCall(TSSetSolution(m.ts, m.U));
+  PetscCall(TSIMEXLMMSaveCheckpoint(m.ts, path));
+  if (Rank() == 0) {
+    FILE *file = fopen(path, "rb");
+
+    EXPECT(file && !fseek(file, 144 + 316 * 8, SEEK_SET), "the file is short");
+    for (int i = 0; i < 6 && file; i++) EXPECT(fread(&values[i], 8, 1, file) == 1 && !fseek(file, sizeof(PetscScalar) - 8, SEEK_CUR), "the file is short");
+    if (file) fclose(file);
+    if (!PetscBinaryBigEndian()) PetscCall(PetscByteSwap(values, PETSC_REAL, 6));
+    for (int i = 0; i < 6; i++) EXPECT_NEAR(values[i], ((double[]){8, 7, 5, 4, 2, 1})[i], 0);
+  }
+  PetscCall(TSIMEXLMMLoadCheckpoint(m.ts, path));
+  for (int i = 0; i < 9; i++) EXPECT_NEAR(Entry(m.U, i), i % 3 == 2 ? 0 : i + 1, 0);
+  PetscCall(ModelDestroy(&m));
+  PetscCall(Remove(path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The library's calls end here, so that the disk can fail the last rank: with an error, or by losing what it is given */
+static enum {
+  DISK_SOUND,
+  DISK_FULL,
+  DISK_LOSING
+} disk;
+
+PETSC_VISIBILITY_PUBLIC int MPI_File_write_at_all(MPI_File file, MPI_Offset offset, const void *data, int count, MPI_Datatype type, MPI_Status *status)
+{
+  const PetscBool fails = (PetscBool)(disk != DISK_SOUND && Rank() == Ranks() - 1);
+  const int       error = PMPI_File_write_at_all(file, offset, data, fails ? 0 : count, type, status);
+
+  return fails && disk == DISK_FULL ? MPI_ERR_NO_SPACE : error;
 }
 
 static PetscErrorCode ASaveThatDoesNotReadBackReplacesNothing(void)
@@ -375,8 +426,7 @@ static PetscErrorCode ASaveThatDoesNotReadBackReplacesNothing(void)
   PetscCall(HeatSolve(&h, 0.5));
   PetscCall(TSIMEXLMMSaveCheckpoint(h.ts, path));
   PetscCall(HeatSolve(&h, 1));
-  h.U->ops->view = ViewNothing;
-  EXPECT_ERROR(TSIMEXLMMSaveCheckpoint(h.ts, path), "does not read back");
+  for (disk = DISK_LOSING; disk != DISK_SOUND; disk--) EXPECT_ERROR(TSIMEXLMMSaveCheckpoint(h.ts, path), "An earlier checkpoint is unharmed");
   PetscCall(TSIMEXLMMLoadCheckpoint(h.ts, path));
   EXPECT_NEAR(Largest(h.U), exp(-0.75 * HeatRate(&h)), 1e-5);
   PetscCall(HeatDestroy(&h));
@@ -482,5 +532,5 @@ static PetscErrorCode BinaryViewKeepsTheScheme(void)
 
 RUN_TESTS(TEST(ResumingIsBitwiseExact), TEST(PeriodicSavesOutliveAFailure), TEST(AMismatchIsRefusedWithItsReason), TEST(TheApplicationsDataAreKept),
           TEST(AnyDamageIsRefused), TEST(FormatVersionOneStillOpens), TEST(RunsOfTheFirstReleaseResume), TEST(RunsOfTheSecondReleaseResume),
-          TEST(EveryKindOfVectorResumes), TEST(ASaveThatDoesNotReadBackReplacesNothing), TEST(ResumingWithinATimeSpan), TEST(TakingBackTheStepThatResumed),
-          TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))
+          TEST(EveryKindOfVectorResumes), TEST(ASaveThatDoesNotReadBackReplacesNothing), TEST(AnOrderingPlacesTheEntries), TEST(ResumingWithinATimeSpan),
+          TEST(TakingBackTheStepThatResumed), TEST_PETSC_LEAKS(BinaryViewKeepsTheScheme))
