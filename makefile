@@ -21,7 +21,7 @@ include config/dependencies.mk
 endif
 include config/build.mk config/test.mk config/install.mk
 
-all: lib $(TOOL) $(EXAMPLES)
+all: lib $(TOOL) $(EXAMPLES) $(PLOT)
 lib: $(LIBRARY)
 
 demo: all $(BUILD)/bin/porous

@@ -9,7 +9,7 @@ EXAMPLES  := $(BUILD)/bin/first $(BUILD)/bin/inverse $(if $(filter yes,$(HAVE_FF
 # No -march: the hot loops carry their own versions for wider CPUs.
 CFLAGS    ?= -O3 -g
 ALL_CFLAGS = -std=gnu11 -fPIC -fvisibility=hidden -fopenmp-simd -fno-math-errno -Wall -Wextra $(WERROR) \
-             -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(CPPFLAGS) $(CFLAGS)
+             -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(HDF5_CFLAGS) $(CPPFLAGS) $(CFLAGS)
 LINK       = $(MPICC) $(CFLAGS) $(LDFLAGS) -o $@ $(filter %.o,$^)
 USE_LIBRARY = -L$(BUILD)/lib -limexlmm -Wl,-rpath,'$$ORIGIN/../lib' $(DEP_LIBS)
 
@@ -17,7 +17,8 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 # From the bottom: a folder calls only those before it
 LAYERS          := scheme vector checkpoint spectrum history record pace equation jacobian corrector split choice gradient ts
 LIBRARY_OBJECTS := $(call objects,$(LAYERS:%=src/%/*.c))
-COMMON_OBJECTS  := $(call objects,examples/common/*.c)
+COMMON_OBJECTS  := $(call objects,examples/common/*.c examples/files/*.c)
+COMMON_LIBS      = $(FFTW_LIBS) $(LAPACK_LIBS) $(HDF5_LIBS) -lz
 POROUS_OBJECTS  := $(filter-out %/main.o,$(call objects,examples/porous/*.c)) $(COMMON_OBJECTS)
 
 $(BUILD)/obj/%.o: %.c $(BUILD)/config.mk config/build.mk
@@ -45,7 +46,11 @@ $(BUILD)/bin/channel: $(call objects,examples/channel/*.c) $(COMMON_OBJECTS)
 $(TOOL) $(EXAMPLES): $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK $@"
-	@$(LINK) $(if $(filter $(COMMON_OBJECTS),$^),$(FFTW_LIBS) $(LAPACK_LIBS)) $(USE_LIBRARY)
+	@$(LINK) $(if $(filter $(COMMON_OBJECTS),$^),$(COMMON_LIBS)) $(if $(filter $(TOOL),$@),-lz) $(USE_LIBRARY)
+
+PLOT := $(if $(filter yes,$(HAVE_FFTW)),$(BUILD)/bin/channel-ns-plot)
+$(BUILD)/bin/channel-ns-plot: examples/channel-ns/plot.py
+	@install -D $< $@
 
 ifneq ($(HAVE_FFTW),yes)
 $(addprefix $(BUILD)/bin/,porous vardiff channel channel-ns): | no-fftw

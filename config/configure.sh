@@ -38,7 +38,7 @@ if [ -n "${PETSC_DIR:-}${SLEPC_DIR:-}" ]; then
   export PKG_CONFIG_PATH
   found || fail "PETSc or SLEPc was not found: set both PETSC_DIR and SLEPC_DIR"
 elif ! found || { ! have_fftw && [ -z "${PKG_CONFIG_PATH:-}${FFTW_DIR:-}" ] && command -v apt-get >/dev/null; }; then
-  "$here/packages.sh" pkg-config gcc petsc-dev libslepc-real-dev slepc-dev libfftw3-mpi-dev
+  "$here/packages.sh" pkg-config gcc petsc-dev libslepc-real-dev slepc-dev libfftw3-mpi-dev zlib1g-dev
 fi
 
 pkg-config --atleast-version=3.18 PETSc || fail "PETSc $(pkg-config --modversion PETSc) is too old: 3.18 or later is needed"
@@ -65,12 +65,24 @@ for flag in $(pkg-config --static --libs PETSc); do
   esac
 done
 
+# And its HDF5, whose directory Debian leaves out of the pkg-config file
+variables=$(pkg-config --variable=libdir PETSc)/petsc/conf/petscvariables
+hdf5_cflags=$(sed -n 's/^HDF5_INCLUDE *= *//p' "$variables" 2>/dev/null | sed 's/\(^\| \)-I/\1-isystem /g')
+hdf5_libs=$(sed -n 's/^HDF5_LIB *= *//p' "$variables" 2>/dev/null | cat)
+# shellcheck disable=SC2046,SC2086
+if [ -z "$hdf5_libs" ] || ! echo '#include <petscviewerhdf5.h>' | $compiler $(pkg-config --cflags PETSc) $hdf5_cflags -fsyntax-only -x c -c - >/dev/null 2>&1; then
+  hdf5_cflags=-DIMEXLMM_NO_HDF5
+  hdf5_libs=
+fi
+
 mkdir -p "$build"
 cat >"$build/config.mk.$$" <<END
 MPICC       = $compiler
 DEP_CFLAGS  = $(pkg-config --cflags-only-I SLEPc PETSc | sed 's/\(^\| \)-I/\1-isystem /g')
 DEP_LIBS    = $(pkg-config --libs SLEPc PETSc)$rpath -lm
 LAPACK_LIBS =$lapack
+HDF5_CFLAGS = $hdf5_cflags
+HDF5_LIBS   = $hdf5_libs
 FFTW_CFLAGS = $fftw_cflags
 FFTW_LIBS   = $fftw_libs
 HAVE_FFTW   = $examples

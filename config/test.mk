@@ -32,7 +32,7 @@ $(BUILD)/bench/dmda: $(call objects,tests/bench/cvode.c tests/bench/dmdacvode.c)
 $(BENCHMARKS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests/bench/bench.o $(POROUS_OBJECTS) $(LIBRARY)
 	@mkdir -p $(@D)
 	@echo "  LINK $@"
-	@$(LINK) $(BENCH_LIBS) $(FFTW_LIBS) $(LAPACK_LIBS) $(USE_LIBRARY)
+	@$(LINK) $(BENCH_LIBS) $(COMMON_LIBS) $(USE_LIBRARY)
 
 tests: all $(TESTS)
 benchmarks: all $(BENCHMARKS)
@@ -54,7 +54,7 @@ lint:
 	$(PYTHON) -m flake8 --max-line-length 160 config examples tests
 	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/mypy --ignore-missing-imports config/spack examples tests/support.py tests/report
 	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P "$$(nproc)" -I FILE clang-tidy --quiet FILE -- \
-	  -std=gnu11 -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(if $(HAVE_CVODE),-DHAVE_CVODE) \
+	  -std=gnu11 -Iinclude $(DEP_CFLAGS) $(FFTW_CFLAGS) $(HDF5_CFLAGS) $(if $(HAVE_CVODE),-DHAVE_CVODE) \
 	  $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(MPICC) -show))) 2>&1 | { ! grep -v 'warnings generated'; }
 
 matplotlib:

@@ -1,171 +1,129 @@
+/* Averages over time, in which each sample stands for all since the one before. */
 #include "averages.h"
 
-/* The vector lives on the first rank: some numbers, then the averages of the profiles at each point */
-enum {
-  START, /* of the run */
-  FROM,  /* when the averages are to begin */
-  BEGIN,
-  END,
-  WORST,
-  NUMBERS
-};
+#define LEDGER ((ptrdiff_t)(sizeof(Ledger) / sizeof(double)))
 
-enum {
-  MEAN_U,
-  MEAN_W,
-  MEAN_SLOPE,
-  UU,
-  VV,
-  WW,
-  UV,
-  DIVERGENCE, /* the squares of these two */
-  VORTICITY,
-  PROFILES
-};
-
-/* For a run that begins at this time */
-PetscErrorCode AveragesCreate(const Flow *f, PetscReal time, Vec *sums)
+static PetscErrorCode CreateOnFirst(MPI_Comm comm, ptrdiff_t size, Vec *V)
 {
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_rank(f->grid.comm, &rank));
-  PetscCall(VecCreateMPI(f->grid.comm, rank ? 0 : NUMBERS + PROFILES * f->basis.n, PETSC_DETERMINE, sums));
-  PetscCall(VecZeroEntries(*sums));
-  if (rank == 0) PetscCall(VecSetValues(*sums, 4, (PetscInt[]){START, FROM, BEGIN, END}, (PetscScalar[]){time, time, time, time}, INSERT_VALUES));
-  PetscCall(VecAssemblyBegin(*sums));
-  PetscCall(VecAssemblyEnd(*sums));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(VecCreateMPI(comm, rank ? 0 : (PetscInt)size, PETSC_DETERMINE, V));
+  PetscCall(VecZeroEntries(*V));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscComplex At(const Flow *f, const double *field, ptrdiff_t j, ptrdiff_t wave)
+/* NULL on the other ranks */
+static PetscErrorCode GetLedger(const Averages *a, Ledger **ledger, PetscScalar **sums)
 {
-  return PetscCMPLX(field[j * FlowColumns(f) + 2 * wave], field[j * FlowColumns(f) + 2 * wave + 1]);
+  PetscInt held;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(a->sums, &held));
+  PetscCall(VecGetArray(a->sums, sums));
+  *ledger = held ? (Ledger *)*sums : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double Dot(PetscComplex a, PetscComplex b)
+/* For a run that begins at this time, with a wall unit of this length. The caller has set a->from and a->height. */
+PetscErrorCode AveragesCreate(const Flow *f, PetscReal time, double unit, Averages *a)
 {
-  return PetscRealPartComplex(a) * PetscRealPartComplex(b) + PetscImaginaryPartComplex(a) * PetscImaginaryPartComplex(b);
+  const ptrdiff_t n = f->points.n, sizes[] = {MOMENTS * n, TERMS * n, SpectrumLength(f) * 3 * MOST_HEIGHTS, MOST_BATCHES * n};
+  PetscScalar    *sums;
+  Ledger         *ledger;
+
+  PetscFunctionBeginUser;
+  for (int i = 0; i <= GROUPS; i++) a->at[i + 1] = a->at[i] + sizes[i];
+  PetscCall(CreateOnFirst(f->pencils.comm, LEDGER + a->at[GROUPS + 1], &a->sums));
+  PetscCall(GetLedger(a, &ledger, &sums));
+  if (ledger) *ledger = (Ledger){.start = time, .from = time, .begin = {time, time, time}, .end = time, .height = {fmin(15 * unit, 0.5), 1}};
+  PetscCall(VecRestoreArray(a->sums, &sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* This rank's share of the means over each plane, by Parseval's identity */
-static void AddWaves(const Flow *f, const double *slopev, double profiles[])
+/* The first releases kept five numbers and the moments. The other groups begin where they end. */
+PetscErrorCode AveragesLoadReleased(const Flow *f, Averages *a, TS ts, const char path[])
 {
-  for (ptrdiff_t j = 0; j < f->basis.n; j++, profiles += PROFILES) {
-    for (ptrdiff_t i = 0, wave = f->waves.wave0; i < f->waves.waves; i++, wave++) {
-      const PetscComplex u = At(f, f->field[X], j, i), v = At(f, f->field[Y], j, i), w = At(f, f->field[Z], j, i), slope = At(f, f->field[SLOPE_U], j, i);
-      const PetscComplex dx = PetscCMPLX(0, f->k[X][wave]), dz = PetscCMPLX(0, f->k[Z][wave]), divergence = dx * u + At(f, slopev, j, i) + dz * w;
-      const PetscComplex curl[3] = {At(f, f->field[SLOPE_W], j, i) - dz * v, dz * u - dx * w, dx * v - slope};
-      const double       copies  = wave ? 2 : 1;
+  const PetscScalar *old;
+  PetscScalar       *sums;
+  Ledger            *ledger;
+  Vec                released;
 
-      if (!wave) profiles[MEAN_U] = PetscRealPartComplex(u), profiles[MEAN_W] = PetscRealPartComplex(w), profiles[MEAN_SLOPE] = PetscRealPartComplex(slope);
-      profiles[UU] += copies * Dot(u, u), profiles[VV] += copies * Dot(v, v), profiles[WW] += copies * Dot(w, w), profiles[UV] += copies * Dot(u, v);
-      profiles[DIVERGENCE] += copies * Dot(divergence, divergence);
-      for (int d = X; d <= Z; d++) profiles[VORTICITY] += copies * Dot(curl[d], curl[d]);
+  PetscFunctionBeginUser;
+  PetscCall(CreateOnFirst(f->pencils.comm, 5 + a->at[GROUP_TERMS], &released));
+  PetscCall(TSIMEXLMMSetCheckpointData(ts, released));
+  PetscCall(TSIMEXLMMLoadCheckpoint(ts, path));
+  PetscCall(TSIMEXLMMSetCheckpointData(ts, a->sums));
+  PetscCall(VecGetArrayRead(released, &old));
+  PetscCall(GetLedger(a, &ledger, &sums));
+  if (ledger) {
+    ledger->start = old[0], ledger->from = old[1], ledger->begin[GROUP_MOMENTS] = old[2], ledger->worst = old[4];
+    ledger->end = ledger->begin[GROUP_TERMS] = ledger->begin[GROUP_SPECTRA] = old[3];
+    PetscCall(PetscArraycpy(sums + LEDGER, old + 5, a->at[GROUP_TERMS]));
+  }
+  PetscCall(VecRestoreArray(a->sums, &sums));
+  PetscCall(VecRestoreArrayRead(released, &old));
+  PetscCall(VecDestroy(&released));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Once all batches are full, neighbours are joined. So from half of them on there are 8 to 16, of about equal length. */
+static void AddToBatch(Ledger *l, ptrdiff_t n, double span, const double moments[], double means[])
+{
+  ptrdiff_t b = (ptrdiff_t)l->batches;
+
+  if (l->span[b] > 0 && l->span[b] + span / 2 > l->length) b++;
+  if (b == MOST_BATCHES) {
+    l->length = 0;
+    for (b = 0; b < MOST_BATCHES / 2; b++) {
+      const double both = l->span[2 * b] + l->span[2 * b + 1];
+
+      for (ptrdiff_t j = 0; j < n; j++) means[b * n + j] = (l->span[2 * b] * means[2 * b * n + j] + l->span[2 * b + 1] * means[(2 * b + 1) * n + j]) / both;
+      l->span[b] = both, l->length += 2 * both / MOST_BATCHES;
     }
   }
+  l->span[b] = (b == (ptrdiff_t)l->batches ? l->span[b] : 0) + span, l->batches = (double)b;
+  for (ptrdiff_t j = 0; j < n; j++) means[b * n + j] += span / l->span[b] * (moments[j * MOMENTS + MEAN_U] - means[b * n + j]);
 }
 
-static double OverVolume(const Flow *f, const double profiles[], int which)
+/* A group that began before `from` begins anew, and so do spectra at other heights; it then holds this sample alone */
+static void Accumulate(const Flow *f, const Averages *a, double time, const double sample[], Ledger *l, double sums[])
 {
-  double sum = 0;
+  double since;
 
-  for (int j = 0; j < f->basis.n; j++) sum += f->basis.weight[j] / 2 * profiles[j * PROFILES + which];
-  return sum;
-}
+  if (!isnan(a->from)) l->from = a->from;
+  since = fmin(fmax(l->end, l->from), time);
+  for (int h = 0; h < MOST_HEIGHTS; h++)
+    if (a->height[h] != l->height[h]) l->height[h] = a->height[h], l->begin[GROUP_SPECTRA] = since;
+  for (int g = 0; g < GROUPS; g++) {
+    const double begin = l->begin[g] = l->begin[g] < l->from ? since : l->begin[g];
+    const double share               = time > begin ? (time - fmax(l->end, begin)) / (time - begin) : 1;
 
-static PetscErrorCode Sample(Flow *f, Vec U, double profiles[], Norms *norms)
-{
-  const Modes       *modes = &f->basis.velocity;
-  const PetscScalar *u;
-  double            *slopev, vorticity;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscMalloc1(f->basis.n * FlowColumns(f), &slopev));
-  PetscCall(VecGetArrayRead(U, &u));
-  for (int d = X; d <= Z; d++) {
-    FlowToPoints(f, u, d, modes->value, f->field[d]);
-    FlowToPoints(f, u, d, modes->slope, d == Y ? slopev : f->field[d == X ? SLOPE_U : SLOPE_W]);
+    for (ptrdiff_t i = a->at[g]; i < a->at[g + 1]; i++) sums[i] += share * (sample[i] - sums[i]);
+    if (g == GROUP_TERMS && share == 1) l->batches = l->length = l->span[0] = 0;
+    if (g == GROUP_TERMS && time > fmax(l->end, begin)) AddToBatch(l, f->points.n, time - fmax(l->end, begin), sample, sums + a->at[GROUPS]);
   }
-  PetscCall(VecRestoreArrayRead(U, &u));
-  AddWaves(f, slopev, profiles);
-  PetscCall(PetscFree(slopev));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, profiles, PROFILES * f->basis.n, MPI_DOUBLE, MPI_SUM, f->grid.comm));
-  vorticity         = OverVolume(f, profiles, VORTICITY);
-  norms->energy     = (OverVolume(f, profiles, UU) + OverVolume(f, profiles, VV) + OverVolume(f, profiles, WW)) / 2;
-  norms->divergence = vorticity > 0 ? sqrt(OverVolume(f, profiles, DIVERGENCE) / vorticity) : 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  l->end = time;
 }
 
-/* The state at this time stands for all since the last. What began before `from` is dropped; the sums then hold this state alone.
-   If that is NaN, the one given last stays. */
-PetscErrorCode AveragesAdd(Flow *f, Vec U, PetscReal time, PetscReal from, Vec sums, Norms *norms)
+/* Of the state at this time, whose rate it finds too */
+PetscErrorCode AveragesAdd(Flow *f, Averages *a, PetscReal time, Vec U, Vec rate, Norms *norms)
 {
-  const int    size = PROFILES * f->basis.n;
-  double      *profiles;
-  PetscScalar *s;
-  PetscInt     held;
+  PetscScalar *sums;
+  Ledger      *ledger;
+  double      *sample;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscCalloc1(size, &profiles));
-  PetscCall(Sample(f, U, profiles, norms));
-  PetscCall(VecGetLocalSize(sums, &held));
-  PetscCall(VecGetArray(sums, &s));
-  if (held) {
-    double share;
-
-    if (!isnan(from)) s[FROM] = from;
-    if (s[BEGIN] < s[FROM]) s[BEGIN] = s[END] = fmin(fmax(s[END], s[FROM]), time);
-    share = time > s[BEGIN] ? (time - s[END]) / (time - s[BEGIN]) : 1;
-    for (int i = 0; i < size; i++) s[NUMBERS + i] += share * (profiles[i] - s[NUMBERS + i]);
-    s[END]   = time;
-    s[WORST] = fmax(s[WORST], norms->divergence);
+  PetscCall(GetLedger(a, &ledger, &sums));
+  if (isnan(a->height[0])) { /* those of the checkpoint, if there was one */
+    if (ledger) PetscCall(PetscArraycpy(a->height, ledger->height, MOST_HEIGHTS));
+    PetscCallMPI(MPI_Bcast(a->height, MOST_HEIGHTS, MPI_DOUBLE, 0, f->pencils.comm));
   }
-  PetscCall(VecRestoreArray(sums, &s));
-  PetscCall(PetscFree(profiles));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static double Deviation(double square, double mean)
-{
-  return sqrt(fmax(square - mean * mean, 0));
-}
-
-static PetscErrorCode WriteTable(const Flow *f, const double profiles[], double friction, const char path[])
-{
-  FILE *file = fopen(path, "w");
-
-  PetscFunctionBeginUser;
-  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write '%s': name a file in a writable directory", path);
-  fputs("y,u_mean,u_rms,v_rms,w_rms,uv,y_plus,u_plus\n", file);
-  for (int j = 0; j < f->basis.n; j++, profiles += PROFILES)
-    fprintf(file, "%.12g,%.12g,%.12g,%.12g,%.12g,%.12g,%.12g,%.12g\n", f->basis.y[j], profiles[MEAN_U], Deviation(profiles[UU], profiles[MEAN_U]),
-            Deviation(profiles[VV], 0), Deviation(profiles[WW], profiles[MEAN_W]), profiles[UV], (1 - fabs(f->basis.y[j])) * friction / f->nu,
-            friction > 0 ? profiles[MEAN_U] / friction : 0);
-  PetscCheck(!fclose(file), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "Cannot write '%s': name a file on a disk with room", path);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The means are valid on the first rank, which also writes the profiles if there is a path */
-PetscErrorCode AveragesReport(const Flow *f, Vec sums, const char path[], Means *means)
-{
-  const PetscScalar *s;
-  PetscInt           held;
-
-  PetscFunctionBeginUser;
-  *means = (Means){0};
-  PetscCall(VecGetLocalSize(sums, &held));
-  PetscCall(VecGetArrayRead(sums, &s));
-  if (held) {
-    const double *profiles = s + NUMBERS, shear = (profiles[MEAN_SLOPE] - profiles[(f->basis.n - 1) * PROFILES + MEAN_SLOPE]) / 2;
-
-    *means = (Means){OverVolume(f, profiles, MEAN_U), sqrt(f->nu * fabs(shear)), s[END] - s[BEGIN], s[END] - s[START], s[WORST]};
-    if (path[0]) PetscCall(WriteTable(f, profiles, means->friction, path));
-    if (path[0] && means->span <= 0)
-      PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
-                             "warning: the averages begin at t = %g, so the profiles are those of the last state. Run longer, or lower -average_from\n",
-                             s[FROM]));
-  }
-  PetscCall(VecRestoreArrayRead(sums, &s));
+  PetscCall(PetscCalloc1(a->at[GROUPS] + 1, &sample));
+  PetscCall(SampleTake(f, a, time, U, rate, sample, norms));
+  if (ledger) Accumulate(f, a, time, sample, ledger, sums + LEDGER), ledger->worst = fmax(ledger->worst, norms->divergence);
+  PetscCall(PetscFree(sample));
+  PetscCall(VecRestoreArray(a->sums, &sums));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* The storage of a flow, and its transforms across the channel. */
+/* The storage of a flow, and what both of its forms do to its fields. */
 #include "flow.h"
 #include <petscblaslapack.h>
 
@@ -6,44 +6,43 @@ static PetscLogEvent ProductEvent;
 
 PetscErrorCode FlowCreate(MPI_Comm comm, const PetscInt n[3], Flow *f, Vec *U)
 {
-  const Modes *modes = &f->basis.velocity;
+  Waves *w = &f->waves;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscLogEventRegister("FlowFourier", PETSC_OBJECT_CLASSID, &FourierEvent));
   PetscCall(PetscLogEventRegister("FlowBLAS", PETSC_OBJECT_CLASSID, &ProductEvent));
-  PetscCall(FFTGridDescribe(comm, n, 4, &f->grid));
-  f->length[Y]      = 2;
-  f->grid.origin[Y] = -1;
-  for (int d = X; d <= Z; d++) f->grid.spacing[d] = f->length[d] / (double)(d == Y ? n[d] - 1 : n[d]);
-  PetscCall(BasisCreate((int)n[Y], &f->basis));
-  PetscCall(WavesCreate(comm, n, &f->waves));
-  PetscCall(PlaneCreate(&f->waves, 3 * n[X] / 2, 3 * n[Z] / 2, &f->plane));
-  PetscCall(FourierAllocate(comm, f->waves.room, FIELDS, f->field));
-  PetscCall(FourierAllocate(comm, (size_t)f->plane.size, PETSC_STATIC_ARRAY_LENGTH(f->values), f->values));
-  PetscCall(PetscMalloc3(f->waves.count, &f->k[X], f->waves.count, &f->k[Y], f->waves.count, &f->k[Z]));
-  PetscCall(PetscCalloc3(modes->count, &f->one, 2 * f->waves.count, &f->curl, 2 * FlowColumns(f), &f->wall));
-  for (ptrdiff_t i = 0; i < f->waves.count; i++) {
-    for (int d = X; d <= Z; d += Z) f->k[d][i] = 2 * PETSC_PI * (double)WaveComponent(&f->waves, i, d) / f->length[d];
+  PetscCall(PencilsCreate(comm, WAVES_DEALIASED, n, &f->pencils));
+  PetscCall(WavesCreate(&f->pencils, WAVES_DEALIASED, n, w));
+  PetscCall(PlaneCreate(w, WavesPadded(w->kind, n[X]), WavesPadded(w->kind, n[Z]), &f->plane));
+  PetscCall(PointsCreate((int)n[Y], f->form->chebyshev, &f->points));
+  f->length[Y] = 2;
+  for (int d = X; d <= Z; d += Z) f->cell[d] = f->length[d] / (double)n[d];
+  for (int i = 0; i < FIELDS; i++) PetscCall(PetscCalloc1(w->room, &f->field[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(f->values); i++) PetscCall(PetscCalloc1(f->plane.batch * f->plane.size, &f->values[i]));
+  PetscCall(PetscMalloc3(w->waves.count, &f->k[X], w->waves.count, &f->k[Y], w->waves.count, &f->k[Z]));
+  PetscCall(PetscCalloc2(n[Y], &f->one, n[Y], &f->bulk));
+  for (ptrdiff_t i = 0; i < w->waves.count; i++) {
+    f->k[X][i] = 2 * PETSC_PI * (double)WaveKx(w, i) / f->length[X];
+    f->k[Z][i] = 2 * PETSC_PI * (double)WaveKs(w, i) / f->length[Z];
     f->k[Y][i] = PetscSqr(f->k[X][i]) + PetscSqr(f->k[Z][i]);
   }
-  for (int i = 0; i < modes->count * f->basis.n; i++) f->one[i / f->basis.n] += modes->test[i];
-  f->scale[0] = sqrt(2.0 * (double)f->waves.count * modes->count);
-  f->scale[1] = f->scale[0] / f->unit;
-  PetscCall(VecCreateMPI(comm, (PetscInt)(FlowColumns(f) * FlowHeight(f)), PETSC_DETERMINE, U));
+  PetscCall(f->form->create(f));
+  PetscCall(WavesCreateState(w, f->height, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode FlowDestroy(Flow *f)
 {
   PetscFunctionBeginUser;
-  for (int i = 0; i < FIELDS; i++) fftw_free(f->field[i]);
-  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(f->values); i++) fftw_free(f->values[i]);
+  PetscCall(f->form->destroy(f));
+  for (int i = 0; i < FIELDS; i++) PetscCall(PetscFree(f->field[i]));
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(f->values); i++) PetscCall(PetscFree(f->values[i]));
   PetscCall(PetscFree3(f->k[X], f->k[Y], f->k[Z]));
-  PetscCall(PetscFree3(f->one, f->curl, f->wall));
+  PetscCall(PetscFree2(f->one, f->bulk));
   PetscCall(PetscFree(f->base));
+  PetscCall(PointsDestroy(&f->points));
   PetscCall(PlaneDestroy(&f->plane));
   PetscCall(WavesDestroy(&f->waves));
-  PetscCall(BasisDestroy(&f->basis));
+  PetscCall(PencilsDestroy(&f->pencils));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,40 +52,48 @@ void FlowProduct(const char transposed[2], ptrdiff_t m, ptrdiff_t n, ptrdiff_t k
 {
   const PetscBLASInt size[] = {(PetscBLASInt)m, (PetscBLASInt)n, (PetscBLASInt)k, (PetscBLASInt)lda, (PetscBLASInt)ldb, (PetscBLASInt)ldc};
 
-  if (!m || !n) return;
-  PetscCallAbort(PETSC_COMM_SELF, PetscLogEventBegin(ProductEvent, 0, 0, 0, 0));
-  BLASgemm_(transposed, transposed + 1, &size[0], &size[1], &size[2], &alpha, A, &size[3], B, &size[4], &beta, C, &size[5]);
-  PetscCallAbort(PETSC_COMM_SELF, PetscLogEventEnd(ProductEvent, 0, 0, 0, 0));
+  if (m && n) LOGGED(ProductEvent, BLASgemm_(transposed, transposed + 1, &size[0], &size[1], &size[2], &alpha, A, &size[3], B, &size[4], &beta, C, &size[5]));
 }
 
-/* A component of the state at the points, through the `value` or the `slope` of its modes */
-void FlowToPoints(const Flow *f, const double *u, int component, const double *matrix, double *field)
+/* out = a x + b dy/dx or b dy/dz, at one point across the channel; out may be x */
+SIMD_CLONES void FlowAddDerivative(const Flow *f, double a, const double *x, double b, int direction, const double *y, double *out)
 {
-  const ptrdiff_t m = f->basis.velocity.count, n = f->basis.n, columns = FlowColumns(f), ends[] = {0, FlowHasMean(f) ? 2 : 0, columns};
+  const double *k = f->k[direction];
 
-  for (int i = 0; i < 2 && columns; i++)
-    FlowProduct("TT", ends[i + 1] - ends[i], n, m, 1 / f->scale[i], u + (3 * ends[i] + component) * m, 3 * m, matrix, n, 0, field + ends[i], columns);
+#pragma omp simd
+  for (ptrdiff_t i = 0; i < f->waves.waves.count; i++) {
+    out[2 * i]     = a * x[2 * i] - b * k[i] * y[2 * i + 1];
+    out[2 * i + 1] = a * x[2 * i + 1] + b * k[i] * y[2 * i];
+  }
 }
 
-/* Adds a multiple of the field, which the walls do not enter */
-void FlowAddFromPoints(const Flow *f, double factor, const double *field, int component, double *u)
+/* The first three fields */
+void FlowClear(Flow *f)
 {
-  const ptrdiff_t m = f->basis.velocity.count, n = f->basis.n, columns = FlowColumns(f), ends[] = {0, FlowHasMean(f) ? 2 : 0, columns};
-
-  for (int i = 0; i < 2 && columns; i++)
-    FlowProduct("TT", m, ends[i + 1] - ends[i], m, factor * f->scale[i], f->basis.velocity.test + 1, n, field + columns + ends[i], columns, 1,
-                u + (3 * ends[i] + component) * m, 3 * m);
+  for (int d = X; d <= Z && f->waves.room; d++) memset(f->field[d], 0, f->waves.room * sizeof(double));
 }
 
-/* From the first three fields */
-PetscErrorCode FlowSetFromPoints(const Flow *f, Vec U)
+/* The fields have the velocity less the linear profile between the walls, here and in the next */
+PetscErrorCode FlowToPoints(Flow *f, Vec U)
+{
+  const PetscScalar *u;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(U, &u));
+  f->form->topoints(f, u, PETSC_FALSE);
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It may destroy the fields */
+PetscErrorCode FlowSetFromPoints(Flow *f, PetscBool project, Vec U)
 {
   PetscScalar *u;
 
   PetscFunctionBeginUser;
   PetscCall(VecZeroEntries(U));
   PetscCall(VecGetArray(U, &u));
-  for (int d = X; d <= Z; d++) FlowAddFromPoints(f, 1, f->field[d], d, u);
+  f->form->frompoints(f, project, u);
   PetscCall(VecRestoreArray(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

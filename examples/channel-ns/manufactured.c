@@ -11,8 +11,9 @@ typedef struct {
 
 static void SetPeriodic(const Flow *f, int d, double position, Factors *factors)
 {
-  const double k = 2 * PETSC_PI / f->length[d], depth = f->waves.top[d] ? DEPTH : 0, s = depth * sin(k * position + d), c = depth * cos(k * position + d);
-  double      *g = factors->of[d];
+  const double k = 2 * PETSC_PI / f->length[d], depth = (d == X ? f->waves.kx.all : f->waves.ns) > 1 ? DEPTH : 0, s = depth * sin(k * position + d),
+               c = depth * cos(k * position + d);
+  double *g      = factors->of[d];
 
   g[0] = exp(s), g[1] = k * c * g[0], g[2] = k * k * (c * c - s) * g[0], g[3] = k * k * k * c * (c * c - 3 * s - 1) * g[0];
 }
@@ -47,10 +48,10 @@ static void AddOnPlane(const Flow *f, PetscBool force, double t, double y, doubl
 
   SetAcross(y, &factors);
   for (ptrdiff_t i = 0; i < f->plane.size; i++) {
-    const ptrdiff_t x = i / f->plane.n[Z], z = i % f->plane.n[Z];
+    const ptrdiff_t x = i % f->plane.nx, z = f->plane.rows.first + i / f->plane.nx;
 
-    if (!z) SetPeriodic(f, X, f->length[X] * (double)x / (double)f->plane.n[X], &factors);
-    SetPeriodic(f, Z, f->length[Z] * (double)z / (double)f->plane.n[Z], &factors);
+    if (!x) SetPeriodic(f, Z, f->length[Z] * (double)z / (double)f->plane.rows.all, &factors);
+    SetPeriodic(f, X, f->length[X] * (double)x / (double)f->plane.nx, &factors);
     for (int c = X; c <= Z; c++) {
       values[c][i] += (force ? rate : T) * Shape(&factors, c, X, 0);
       for (int d = X; force && d <= Z; d++) values[c][i] += T * (T * Shape(&factors, d, X, 0) * Shape(&factors, c, d, 1) - f->nu * Shape(&factors, c, d, 2));
@@ -65,37 +66,36 @@ void ManufacturedForce(const Flow *f, double t, double y, double *H[3])
 
 PetscErrorCode ManufacturedSetState(void *ctx, PetscReal t, Vec U)
 {
-  Flow *f = (Flow *)ctx;
+  Flow  *f     = (Flow *)ctx;
+  Plane *plane = &f->plane;
 
   PetscFunctionBeginUser;
-  for (ptrdiff_t j = 0; j < f->waves.planes; j++) {
-    for (int d = X; d <= Z; d++) PetscCall(PetscArrayzero(f->values[d], f->plane.size));
-    AddOnPlane(f, PETSC_FALSE, t, f->basis.y[f->waves.plane0 + j], f->values);
-    for (int d = X; d <= Z; d++) PlaneFromGrid(&f->plane, f->values[d], f->field[d] + 2 * f->waves.count * j);
+  for (ptrdiff_t first = 0; first < f->waves.planes.count; first += plane->batch) {
+    for (int d = X; d <= Z; d++) PetscCall(PetscArrayzero(f->values[d], plane->batch * plane->size));
+    for (ptrdiff_t j = 0, at = 0; j < plane->batch && plane->size; j++, at += plane->size)
+      AddOnPlane(f, PETSC_FALSE, t, f->points.y[f->waves.planes.first + first + j], (double *[]){f->values[X] + at, f->values[Y] + at, f->values[Z] + at});
+    for (int d = X; d <= Z; d++) PlaneFromGrid(plane, f->values[d], first, f->field[d]);
   }
-  for (int d = X; d <= Z; d++) WavesFromPlanes(&f->waves, f->field[d]);
-  for (ptrdiff_t j = 0; FlowHasMean(f) && j < f->basis.n; j++) f->field[Y][j * FlowColumns(f)] = 0; /* an alias would stay there */
-  PetscCall(FlowSetFromPoints(f, U));
-  PetscCall(VecScale(U, 1 / (double)f->plane.size));
+  for (int d = X; d <= Z; d++) WavesTranspose(&f->waves, &f->field[d]);
+  for (ptrdiff_t j = 0; WavesHaveMean(&f->waves) && j < f->points.n; j++) *FlowAt(f, Y, j, 0) = 0; /* an alias would stay there */
+  PetscCall(FlowSetFromPoints(f, PETSC_FALSE, U));
+  PetscCall(VecScale(U, 1 / FlowPlanePoints(f)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The largest, on the grid of the output, of the velocity and of the pressure */
-PetscErrorCode ManufacturedGetErrors(const Flow *f, PetscReal t, Vec values, PetscReal *velocity, PetscReal *pressure)
+PetscErrorCode ManufacturedGetErrors(const Flow *f, const Grid *grid, PetscReal t, Vec values, PetscReal *velocity, PetscReal *pressure)
 {
-  const FFTGrid     *grid = &f->grid;
   const PetscScalar *v;
   Factors            factors;
 
   PetscFunctionBeginUser;
   *velocity = 0;
   PetscCall(VecGetArrayRead(values, &v));
-  for (ptrdiff_t i = 0; i < grid->nz * grid->n[Y] * grid->n[X]; i++) {
-    const ptrdiff_t row = i / grid->n[X], z = grid->z0 + row / grid->n[Y];
-
-    SetPeriodic(f, X, (double)(i % grid->n[X]) * grid->spacing[X], &factors);
-    SetAcross((double)(row % grid->n[Y]) * grid->spacing[Y] - 1, &factors);
-    SetPeriodic(f, Z, (double)z * grid->spacing[Z], &factors);
+  for (ptrdiff_t i = 0, at[3]; i < GridPoints(grid); i++) {
+    GridLocate(grid, i, at);
+    for (int d = X; d <= Z; d += Z) SetPeriodic(f, d, GridCoordinate(grid, d, at[d]), &factors);
+    SetAcross(GridCoordinate(grid, Y, at[Y]), &factors);
     for (int c = X; c <= Z; c++) *velocity = fmax(*velocity, fabs(v[4 * i + c] - Amplitude(t) * Shape(&factors, c, X, 0)));
   }
   PetscCall(VecRestoreArrayRead(values, &v));

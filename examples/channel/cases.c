@@ -74,21 +74,21 @@ static double DrivenProfile(const Channel *c, double y, double t)
 /* u, v, w and p of the mode at t, with the driven flow */
 PetscErrorCode ChannelExactValues(const Channel *c, PetscReal t, Vec values)
 {
-  const FFTGrid *grid  = &c->grid;
-  const Mode     mode  = FindMode(c);
-  const double   decay = exp(-ChannelModeRate(c) * t);
-  PetscScalar   *field;
+  const Grid  *grid  = &c->grid;
+  const Mode   mode  = FindMode(c);
+  const double decay = exp(-ChannelModeRate(c) * t);
+  PetscScalar *field;
 
   PetscFunctionBeginUser;
   PetscCall(VecGetArrayWrite(values, &field));
-  for (ptrdiff_t j = 0; j < c->ny; j++) {
-    const double y = (double)(j + 1) * c->h, along = decay * ModeProfile(&mode, y), driven = DrivenProfile(c, y, t);
+  for (ptrdiff_t j = 0; j < grid->count[Y]; j++) {
+    const double y = (double)(grid->first[Y] + j + 1) * c->h, along = decay * ModeProfile(&mode, y), driven = DrivenProfile(c, y, t);
     const double normal = decay * mode.xi / mode.m * (cos(mode.m * (y - 0.5)) - WallLayer(&mode, y, 1));
 
-    for (ptrdiff_t k = 0; k < grid->nz; k++) {
+    for (ptrdiff_t k = 0; k < grid->count[Z]; k++) {
       for (ptrdiff_t i = 0; i < grid->n[X]; i++) {
-        const double phase = mode.x * (double)i * grid->spacing[X] + mode.z * (double)(grid->z0 + k) * grid->spacing[Z];
-        PetscScalar *point = field + FIELD_DIVERGENCE * ((k * c->ny + j) * grid->n[X] + i);
+        const double phase = mode.x * (double)i * grid->spacing[X] + mode.z * (double)(grid->first[Z] + k) * grid->spacing[Z];
+        PetscScalar *point = field + FIELD_DIVERGENCE * ((k * grid->count[Y] + j) * grid->n[X] + i);
 
         point[FIELD_U] = mode.x / mode.xi * along * sin(phase) + driven;
         point[FIELD_V] = normal * cos(phase);

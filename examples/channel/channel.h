@@ -6,7 +6,7 @@
 #ifndef CHANNEL_H
 #define CHANNEL_H
 
-#include "../common/fftgrid.h"
+#include "../common/pencils.h"
 #include "../common/split.h"
 
 /* The state holds these four profiles of ny values for each wave vector, as amplitudes of exp(i (xi_x x + xi_z z)) */
@@ -36,7 +36,10 @@ typedef struct {
   double   lx, lz, gradient; /* the box, and -dp/dx of the driving pressure */
   PetscInt kx, kz, seed;     /* of the exact mode, and of random data */
 
-  FFTGrid   grid;
+  Pencils   pencils;
+  Waves     spectrum;
+  Plane     plane;
+  Grid      grid;
   ptrdiff_t ny, waves; /* on this rank */
   double    h;
   double   *pressure; /* a(y)/h for each wave */

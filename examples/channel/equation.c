@@ -4,9 +4,8 @@
 
 Wave ChannelWave(const Channel *c, ptrdiff_t index)
 {
-  const ptrdiff_t nz   = c->grid.n[Z];
-  Wave            wave = {c->grid.k0 + index / nz, (ptrdiff_t)WaveNumber(index % nz, nz), 0, 1, 0};
-  const double    x = 2 * PETSC_PI * (double)wave.kx / c->lx, z = 2 * PETSC_PI * (double)wave.kz / c->lz;
+  Wave         wave = {WaveKx(&c->spectrum, index), WaveKs(&c->spectrum, index), 0, 1, 0};
+  const double x = 2 * PETSC_PI * (double)wave.kx / c->lx, z = 2 * PETSC_PI * (double)wave.kz / c->lz;
 
   wave.xi = hypot(x, z);
   if (wave.xi > 0) wave.ex = x / wave.xi, wave.ez = z / wave.xi;
@@ -24,19 +23,21 @@ static double PressureProfile(const Channel *c, double xi, ptrdiff_t j)
 PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec *U)
 {
   PetscFunctionBeginUser;
-  PetscCall(FFTGridCreate(comm, n, PETSC_TRUE, FIELD_DIVERGENCE, &c->grid));
-  c->grid.spacing[X] *= c->lx;
-  c->grid.spacing[Z] *= c->lz;
-  c->ny    = n[Y];
-  c->h     = c->grid.spacing[Y];
-  c->waves = c->grid.nk * n[Z];
+  PetscCall(PencilsCreate(comm, WAVES_WALLS, n, &c->pencils));
+  PetscCall(WavesCreate(&c->pencils, WAVES_WALLS, n, &c->spectrum));
+  PetscCall(PlaneCreate(&c->spectrum, n[X], n[Z], &c->plane));
+  c->grid            = PlaneGetGrid(&c->plane);
+  c->grid.spacing[X] = c->lx / (double)n[X], c->grid.spacing[Z] = c->lz / (double)n[Z];
+  c->h = c->grid.origin[Y] = c->grid.spacing[Y] = 1 / (double)(n[Y] + 1);
+  c->ny                                         = n[Y];
+  c->waves                                      = c->spectrum.waves.count;
   PetscCall(PetscMalloc2(c->waves * c->ny, &c->pressure, 3 * c->ny, &c->scratch));
   for (ptrdiff_t i = 0; i < c->waves; i++) {
     const double xi = ChannelWave(c, i).xi;
 
     for (ptrdiff_t j = 0; j < c->ny; j++) c->pressure[i * c->ny + j] = PressureProfile(c, xi, j);
   }
-  PetscCall(VecCreateMPI(comm, (PetscInt)(c->waves * PROFILES * c->ny), PETSC_DETERMINE, U));
+  PetscCall(WavesCreateState(&c->spectrum, PROFILES * c->ny, U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,7 +45,9 @@ PetscErrorCode ChannelDestroy(Channel *c)
 {
   PetscFunctionBeginUser;
   PetscCall(PetscFree2(c->pressure, c->scratch));
-  PetscCall(FFTGridDestroy(&c->grid));
+  PetscCall(PlaneDestroy(&c->plane));
+  PetscCall(WavesDestroy(&c->spectrum));
+  PetscCall(PencilsDestroy(&c->pencils));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,7 +141,7 @@ static void RightSide(void *ctx, PETSC_UNUSED double t, const double *u, double 
   const Channel *c = (Channel *)ctx;
 
   Jacobian(ctx, u, out);
-  if (c->waves && c->grid.k0 == 0) /* the mean flow comes first */
+  if (WavesHaveMean(&c->spectrum))
     for (ptrdiff_t j = 0; j < c->ny; j++) out[j] += c->gradient;
 }
 

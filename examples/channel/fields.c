@@ -36,7 +36,7 @@ static void Amplitude(const Channel *c, ptrdiff_t i, const double *state, Field 
     else if (field == FIELD_V) value = -sign * wave.xi * work[j];
     else if (field == FIELD_P) value = wave.xi > 0 ? sign * work[j] / wave.xi : 0;
     else value = sign * wave.xi * (other[j] - ((j + 1 < ny ? work[j + 1] : 0) - (j ? work[j - 1] : 0)) / (2 * c->h));
-    out[2 * j + part] = value;
+    out[2 * j * c->spectrum.waves.block + part] = value;
   }
 }
 
@@ -44,14 +44,17 @@ static void Amplitude(const Channel *c, ptrdiff_t i, const double *state, Field 
 PetscErrorCode ChannelGetField(Channel *c, Vec U, Field field, PetscInt place, Vec values)
 {
   const PetscScalar *u;
+  double            *lines;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscCalloc1(c->spectrum.room, &lines));
   PetscCall(VecGetArrayRead(U, &u));
   for (ptrdiff_t i = 0; i < c->waves; i++)
-    for (int part = 0; part < 2; part++) Amplitude(c, i, u + i * PROFILES * c->ny, field, part, c->grid.data + 2 * i * c->ny);
+    for (int part = 0; part < 2; part++) Amplitude(c, i, u + i * PROFILES * c->ny, field, part, lines + 2 * i);
   PetscCall(VecRestoreArrayRead(U, &u));
-  FFTGridBackward(&c->grid);
-  PetscCall(FFTGridGetValues(&c->grid, place, values));
+  WavesTranspose(&c->spectrum, &lines);
+  PetscCall(PlaneGetValues(&c->plane, lines, place, values));
+  PetscCall(PetscFree(lines));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

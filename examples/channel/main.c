@@ -123,11 +123,11 @@ static PetscErrorCode Summarize(Channel *c, const Options *o, const Run *run, TS
   PetscCall(TSGetSolveTime(ts, &time));
   PetscCall(VecStrideNormAll(run->values, NORM_2, norm));
   for (int i = FIELD_U; i <= FIELD_W; i++) energy += PetscSqr(norm[i]) * c->h / (2 * (double)o->n[X] * (double)o->n[Z]);
-  PetscCall(FFTGridCreateValues(&c->grid, 1, &field));
+  PetscCall(GridCreateValues(&c->grid, 1, &field));
   PetscCall(ChannelGetField(c, U, FIELD_DIVERGENCE, 0, field));
   PetscCall(VecNorm(field, NORM_INFINITY, &divergence));
   PetscCall(VecDestroy(&field));
-  PetscCall(RunPrintScheme(ts));
+  PetscCall(RunPrintScheme(run, ts));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "seconds = %.4g\nenergy = %.15e\ndivergence = %.6e\n", run->seconds, energy, divergence));
   if (!o->random) PetscCall(PrintDistance(c, "error", time, run->values));
   if (c->gradient != 0) PetscCall(PrintDistance(c, "poiseuille", PETSC_MAX_REAL, run->values));
@@ -139,7 +139,7 @@ static PetscErrorCode Program(void)
   static const Quantity quantities[] = {{"velocity", 3}, {"pressure", 1}, {NULL, 0}};
   Channel               channel;
   Options               options;
-  Run                   run   = {.grid = &channel.grid, .quantities = quantities, .fill = ChannelGetValues, .ctx = &channel};
+  Run                   run   = {.grid = &channel.grid, .pencils = &channel.pencils, .quantities = quantities, .fill = ChannelGetValues, .ctx = &channel};
   Watch                 watch = {0, PETSC_FALSE};
   Split                 split;
   TS                    ts;

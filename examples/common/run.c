@@ -34,16 +34,24 @@ PetscErrorCode RunConfigureTS(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static const char *Extension(const char path[])
+/* PETSc passes over an option that lacks its value. The list ends with NULL. */
+PetscErrorCode RunRequireValues(const char *const options[])
 {
-  const char *dot = strrchr(path, '.');
+  char      value[8];
+  PetscBool given;
 
-  return dot ? dot : "";
+  PetscFunctionBeginUser;
+  for (; *options; options++) {
+    value[0] = 0;
+    PetscCall(PetscOptionsGetString(NULL, NULL, *options, value, sizeof(value), &given));
+    PetscCheck(!given || value[0], PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "%s has no value: give one after it, or leave it out", *options);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsForParaView(const char path[])
+static PetscBool Writes(const Run *run, const char extension[])
 {
-  return (PetscBool)(!strcmp(Extension(path), ".vti") || !strcmp(Extension(path), ".pvd"));
+  return (PetscBool)!strcmp(PathExtension(run->output), extension);
 }
 
 PetscErrorCode RunSetFromOptions(Run *run)
@@ -51,13 +59,16 @@ PetscErrorCode RunSetFromOptions(Run *run)
   PetscBool given = PETSC_FALSE;
 
   PetscFunctionBeginUser;
+  PetscCall(RunRequireValues((const char *const[]){"-output", "-output_interval", "-initial", "-case", "-n", "-nx", "-ny", "-nz", "-lx", "-lz", "-gamma", "-a",
+                                                   "-gradient", "-seed", NULL}));
+  PetscCall(PathsCheckDistinct(PETSC_COMM_WORLD, (const char *const[]){"-initial", "-output", "-ts_imexlmm_resume", "-ts_imexlmm_checkpoint", NULL}));
   run->progress     = PROGRESS_SECONDS;
   run->lastsnapshot = -1;
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Output options", NULL);
   PetscCall(PetscOptionsReal("-progress", "Seconds between reports on standard error; 0 for none", NULL, run->progress, &run->progress, NULL));
   if (run->quantities) {
-    PetscCall(PetscOptionsString("-output", "The final state as .vti (ParaView), .npy (NumPy) or .bin (PETSc), or a series as .pvd", NULL, "", run->output,
-                                 sizeof(run->output), &given));
+    PetscCall(PetscOptionsString("-output", "The final state as .h5 (HDF5), .vti (ParaView), .npy (NumPy) or .bin (PETSc), or a series as .pvd", NULL, "",
+                                 run->output, sizeof(run->output), &given));
     PetscCall(PetscOptionsInt("-output_interval", "Also write a numbered snapshot every so many steps", NULL, 0, &run->interval, NULL));
   }
   PetscOptionsEnd();
@@ -65,38 +76,41 @@ PetscErrorCode RunSetFromOptions(Run *run)
              "-progress and -output_interval take a positive number, or 0 for none");
   PetscCheck(given || !run->interval, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "-output_interval writes nothing without a file: add -output FILE.pvd");
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(IsForParaView(run->output) || !strcmp(Extension(run->output), ".npy") || !strcmp(Extension(run->output), ".bin"), PETSC_COMM_WORLD,
-             PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .vti, .pvd, .npy or .bin", run->output);
-  PetscCall(GridFileCheckWritable(PETSC_COMM_WORLD, run->output));
+  PetscCheck(Writes(run, ".h5") || Writes(run, ".vti") || Writes(run, ".pvd") || Writes(run, ".npy") || Writes(run, ".bin"), PETSC_COMM_WORLD,
+             PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .h5, .vti, .pvd, .npy or .bin", run->output);
+  if (Writes(run, ".h5")) PetscCall(HDF5Require(PETSC_COMM_WORLD, run->output));
+  PetscCall(PathCheckWritable(PETSC_COMM_WORLD, run->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Write(const Run *run, const char path[], PetscReal time)
+/* Writes run->values to STEM + this suffix, and lists that in the series if there is one for its format */
+static PetscErrorCode Write(const Run *run, const char suffix[], PetscReal time, PetscBool listed, PetscBool begin)
 {
+  const Snapshot snapshot = {run->grid, run->quantities, run->attributes, time, run->values};
+  const int      stem     = (int)(PathExtension(run->output) - run->output);
+  char           path[PETSC_MAX_PATH_LEN + 32], series[PETSC_MAX_PATH_LEN + 32];
+
   PetscFunctionBeginUser;
-  if (!strcmp(Extension(path), ".bin")) PetscCall(GridFileWriteBinary(path, run->values));
-  else if (!strcmp(Extension(path), ".npy")) PetscCall(GridFileWriteArray(path, run->grid, run->values));
-  else PetscCall(GridFileWriteImage(path, run->grid, run->quantities, time, run->values));
+  snprintf(path, sizeof(path), "%.*s%s%s", stem, run->output, suffix, Writes(run, ".pvd") ? ".vti" : run->output + stem);
+  snprintf(series, sizeof(series), "%.*s%s", stem, run->output, Writes(run, ".h5") ? ".xmf" : ".pvd");
+  PetscCall(SnapshotWrite(path, &snapshot));
+  if (listed && !Writes(run, ".npy") && !Writes(run, ".bin")) PetscCall(SeriesAdd(series, path, &snapshot, begin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool IsSeries(const Run *run)
 {
-  return (PetscBool)(run->interval || !strcmp(Extension(run->output), ".pvd"));
+  return (PetscBool)(run->interval || Writes(run, ".pvd"));
 }
 
-/* Writes run->values as STEM_STEP.vti, listed in STEM.pvd, or as STEM_STEP.bin or .npy */
-static PetscErrorCode Snapshot(Run *run, PetscInt step, PetscReal time)
+/* As STEM_STEP */
+static PetscErrorCode WriteNumbered(Run *run, PetscInt step, PetscReal time)
 {
-  const PetscBool image = IsForParaView(run->output);
-  const int       stem  = (int)strlen(run->output) - 4;
-  char            path[PETSC_MAX_PATH_LEN + 32], series[PETSC_MAX_PATH_LEN + 32];
+  char suffix[32];
 
   PetscFunctionBeginUser;
-  snprintf(path, sizeof(path), "%.*s_%06ld%s", stem, run->output, (long)step, image ? ".vti" : Extension(run->output));
-  snprintf(series, sizeof(series), "%.*s.pvd", stem, run->output);
-  PetscCall(Write(run, path, time));
-  if (image) PetscCall(GridFileAddToSeries(PETSC_COMM_WORLD, series, path, time, (PetscBool)(step == 0)));
+  snprintf(suffix, sizeof(suffix), "_%06ld", (long)step);
+  PetscCall(Write(run, suffix, time, PETSC_TRUE, (PetscBool)(step == 0)));
   run->lastsnapshot = step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -125,11 +139,11 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec U, void 
     run->reported = now;
   }
   if (IsSeries(run) && (step == 0 || (run->interval && step % run->interval == 0 && step > run->firststep))) {
-    const long ffts = run->grid->ffts;
+    const long ffts = run->pencils->ffts;
 
     PetscCall(run->fill(run->ctx, U, run->values));
-    PetscCall(Snapshot(run, step, time));
-    run->grid->ffts = ffts;
+    PetscCall(WriteNumbered(run, step, time));
+    run->pencils->ffts = ffts;
     run->seconds -= MPI_Wtime() - now;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -143,20 +157,20 @@ PetscErrorCode RunSolve(Run *run, TS ts, Vec U)
 
   PetscFunctionBeginUser;
   for (const Quantity *q = run->quantities; q && q->name; q++) fields += q->components;
-  PetscCall(FFTGridCreateValues(run->grid, PetscMax(fields, 1), &run->values));
+  PetscCall(GridCreateValues(run->grid, PetscMax(fields, 1), &run->values));
   PetscCall(TSMonitorSet(ts, Monitor, run, NULL));
-  run->firststep  = -1;
-  run->grid->ffts = 0;
+  run->firststep     = -1;
+  run->pencils->ffts = 0;
   run->started = run->reported = MPI_Wtime();
   PetscCall(TSSolve(ts, U));
   run->seconds += MPI_Wtime() - run->started;
-  run->ffts = run->grid->ffts;
+  run->ffts = run->pencils->ffts;
   if (run->spoilt && *run->spoilt) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(run->fill(run->ctx, U, run->values));
   PetscCall(TSGetSolveTime(ts, &time));
   PetscCall(TSGetStepNumber(ts, &step));
-  if (IsSeries(run) && step != run->lastsnapshot) PetscCall(Snapshot(run, step, time));
-  if (run->output[0] && strcmp(Extension(run->output), ".pvd") != 0) PetscCall(Write(run, run->output, time));
+  if (IsSeries(run) && step != run->lastsnapshot) PetscCall(WriteNumbered(run, step, time));
+  if (run->output[0] && !Writes(run, ".pvd")) PetscCall(Write(run, "", time, (PetscBool)(Writes(run, ".h5") && !IsSeries(run)), PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -175,7 +189,7 @@ PetscErrorCode RunCheckConverged(TS ts, const char cause[])
 }
 
 /* The beginning of the summary. Parameters that follow the solution are shown as they ended. */
-PetscErrorCode RunPrintScheme(TS ts)
+PetscErrorCode RunPrintScheme(const Run *run, TS ts)
 {
   PetscReal time;
   PetscInt  steps;
@@ -201,6 +215,7 @@ PetscErrorCode RunPrintScheme(TS ts)
   PetscCall(TSGetStepNumber(ts, &steps));
   PetscCall(TSGetSolveTime(ts, &time));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "steps = %" PetscInt_FMT "\ntime = %.15g\n", steps, time));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "pencils = %dx%d\nimbalance = %.4g\n", run->pencils->shape[0], run->pencils->shape[1], run->pencils->imbalance));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

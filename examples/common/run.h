@@ -4,13 +4,16 @@
 
 #include <imexlmm.h>
 #include "../../src/program/program.h"
-#include "gridfile.h"
+#include "../files/gridfile.h"
 #include "memory.h"
+#include "pencils.h"
 
 typedef struct {
   /* Set by the program */
-  FFTGrid        *grid;
-  const Quantity *quantities;               /* NULL for a program without output */
+  Grid            *grid;
+  Pencils         *pencils;
+  const Attribute *attributes;              /* for HDF5; may be NULL */
+  const Quantity  *quantities;              /* NULL for a program without output */
   PetscErrorCode (*fill)(void *, Vec, Vec); /* (ctx, state, grid values) */
   void            *ctx;
   const PetscBool *spoilt; /* whether the program has found the last state not worth writing; may be NULL */
@@ -29,7 +32,8 @@ PetscErrorCode RunConfigureTS(TS);
 PetscErrorCode RunSetFromOptions(Run *);
 PetscErrorCode RunSolve(Run *, TS, Vec);
 PetscErrorCode RunCheckConverged(TS, const char[]);
-PetscErrorCode RunPrintScheme(TS);
+PetscErrorCode RunPrintScheme(const Run *, TS);
+PetscErrorCode RunRequireValues(const char *const[]);
 PetscErrorCode RunSetExactHistory(TS, Vec, PetscErrorCode (*)(void *, PetscReal, Vec), void *);
 PetscErrorCode RunDestroy(Run *);
 

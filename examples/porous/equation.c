@@ -3,151 +3,175 @@
 
 #define MOST_SWEEPS 64
 
-PetscErrorCode PorousCreate(MPI_Comm comm, PetscInt n, Porous *p, Vec *U)
+/* Of the wave with this index in a direction of n points */
+static double Square(const Porous *p, ptrdiff_t i, ptrdiff_t n)
 {
-  const PetscInt points[3] = {n, n, n};
-  const double   unit      = 1 / sqrt((double)n * (double)n * (double)n);
-  ptrdiff_t      row;
+  const double angle = 2 * PETSC_PI * (double)WaveNumber(i, n) / (double)n;
+
+  return p->a * PetscSqr((p->differences ? 2 * sin(angle / 2) : angle) * (double)p->grid.n[X]);
+}
+
+PetscErrorCode PorousCreate(MPI_Comm comm, const PetscInt n[3], Porous *p, Vec *U)
+{
+  const double unit = 1 / sqrt((double)n[X] * (double)n[Y] * (double)n[Z]);
+  const Share *kx   = &p->waves.kx;
 
   PetscFunctionBeginUser;
-  PetscCall(FFTGridCreate(comm, points, PETSC_FALSE, 1, &p->grid));
-  row = 2 * p->grid.half;
-  PetscCall(PetscMalloc4(row, &p->square, row, &p->togrid, row, &p->tostate, row, &p->row));
-  for (ptrdiff_t kx = 0; kx < p->grid.half; kx++) {
-    for (ptrdiff_t i = 2 * kx; i < 2 * kx + 2; i++) {
-      p->square[i]  = p->a * PetscSqr(2 * PETSC_PI * (double)kx);
-      p->togrid[i]  = unit / HalfSpectrumWeight(kx, n);
-      p->tostate[i] = unit * HalfSpectrumWeight(kx, n);
-    }
+  PetscCall(PencilsCreate(comm, WAVES_PERIODIC, n, &p->pencils));
+  PetscCall(WavesCreate(&p->pencils, WAVES_PERIODIC, n, &p->waves));
+  PetscCall(PlaneCreate(&p->waves, n[X], n[Y], &p->plane));
+  p->grid = PlaneGetGrid(&p->plane), p->size = 2 * p->waves.waves.count * n[Z];
+  for (int d = X; d <= Z; d++) p->grid.spacing[d] = 1 / (double)n[X];
+  PetscCall(
+    PetscMalloc6(2 * kx->count, &p->square[X], n[Y], &p->square[Y], n[Z], &p->square[Z], 2 * kx->count, &p->togrid, 2 * kx->count, &p->tostate, n[X], &p->row));
+  PetscCall(PetscCalloc1(p->waves.room, &p->field));
+  PetscCall(PetscMalloc1(p->plane.batch * p->plane.size, &p->values));
+  for (ptrdiff_t i = 0; i < 2 * kx->count; i++) {
+    p->square[X][i] = Square(p, kx->first + i / 2, n[X]);
+    p->togrid[i]    = unit / HalfSpectrumWeight(kx->first + i / 2, n[X]);
+    p->tostate[i]   = unit * HalfSpectrumWeight(kx->first + i / 2, n[X]);
   }
-  if (p->problem == CASE_MANUFACTURED) PetscCall(PetscMalloc2(3 * n, &p->shape, p->grid.size, &p->force));
-  p->forcetime = PETSC_MIN_REAL;
-  PetscCall(VecCreateMPI(comm, (PetscInt)p->grid.size, PETSC_DETERMINE, U));
+  for (int d = Y; d <= Z; d++)
+    for (ptrdiff_t i = 0; i < n[d]; i++) p->square[d][i] = Square(p, i, n[d]);
+  if (p->problem == CASE_MANUFACTURED) PetscCall(PetscMalloc2(3 * n[X], &p->shape, p->size, &p->force));
+  p->forcetime = PETSC_MIN_REAL, p->lowest = PETSC_MAX_REAL;
+  PetscCall(WavesCreateState(&p->waves, 2 * (ptrdiff_t)n[Z], U));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PorousDestroy(Porous *p)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscFree4(p->square, p->togrid, p->tostate, p->row));
+  PetscCall(PetscFree6(p->square[X], p->square[Y], p->square[Z], p->togrid, p->tostate, p->row));
+  PetscCall(PetscFree(p->field));
+  PetscCall(PetscFree(p->values));
   PetscCall(PetscFree2(p->shape, p->force));
   PetscCall(PetscFree(p->d));
-  PetscCall(FFTGridDestroy(&p->grid));
+  PetscCall(PlaneDestroy(&p->plane));
+  PetscCall(WavesDestroy(&p->waves));
+  PetscCall(PencilsDestroy(&p->pencils));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Runs over this rank's spectrum: entry i is at x along its row, and A0 multiplies it by -(across + square[x]) */
-#define FOR_EACH_ENTRY(p, statement) \
+/* This rank's values of ky */
+static ptrdiff_t Tiles(const Porous *p)
+{
+  return p->size ? p->waves.waves.count / p->waves.kx.count : 0;
+}
+
+/* Runs over the spectrum for one of them: entry i is the one `at` that place in the tile, and at x along its row. A0 multiplies it by -(across + square[x]). */
+#define FOR_EACH_IN_TILE(p, ky, statement) \
   do { \
-    const ptrdiff_t n = (p)->grid.n[X], length = 2 * (p)->grid.half; \
-    for (ptrdiff_t row = 0; row < (p)->grid.nk * n; row++) { \
-      PETSC_UNUSED const double across = \
-        (p)->a * 4 * PETSC_PI * PETSC_PI * (PetscSqr(WaveNumber((p)->grid.k0 + row / n, n)) + PetscSqr(WaveNumber(row % n, n))); \
+    const ptrdiff_t nz = (p)->grid.n[Z], length = 2 * (p)->waves.kx.count, first = (p)->waves.waves.first / (p)->waves.kx.count; \
+    for (ptrdiff_t kz = 0; kz < nz; kz++) { \
+      PETSC_UNUSED const double across = (p)->square[Y][first + (ky)] + (p)->square[Z][kz]; \
       _Pragma("omp simd") for (ptrdiff_t x = 0; x < length; x++) \
       { \
-        const ptrdiff_t i = row * length + x; \
+        const ptrdiff_t at = kz * length + x, i = (ky)*nz * length + at; \
         statement; \
       } \
     } \
   } while (0)
 
-SIMD_CLONES void PorousToGrid(Porous *p, const double *u)
-{
-  double *data = p->grid.data, *scale = p->togrid;
-
-  FOR_EACH_ENTRY(p, data[i] = scale[x] * u[i]);
-  FFTGridBackward(&p->grid);
-}
-
-SIMD_CLONES void PorousFromGrid(Porous *p, double *u)
-{
-  const double *data = p->grid.data, *scale = p->tostate;
-
-  FFTGridForward(&p->grid);
-  FOR_EACH_ENTRY(p, u[i] = scale[x] * data[i]);
-}
-
 /* out = A0 (grid values + factor u) + force, where force may be NULL */
-SIMD_CLONES void PorousLaplacianOfGrid(Porous *p, double factor, const double *u, const double *force, double *out)
+SIMD_CLONES static void ToLines(Porous *p, const double *u)
 {
-  const double *data = p->grid.data, *scale = p->tostate, *square = p->square;
+  double *tile = p->waves.tile, *scale = p->togrid;
 
-  FFTGridForward(&p->grid);
-  if (force) FOR_EACH_ENTRY(p, out[i] = force[i] - (across + square[x]) * (scale[x] * data[i] + factor * u[i]));
-  else FOR_EACH_ENTRY(p, out[i] = -(across + square[x]) * (scale[x] * data[i] + factor * u[i]));
+  for (ptrdiff_t ky = 0; ky < Tiles(p); ky++) {
+    FOR_EACH_IN_TILE(p, ky, tile[at] = scale[x] * u[i]);
+    WavesFromTile(&p->waves, ky, p->field);
+  }
+}
+
+SIMD_CLONES static void FromLines(Porous *p, const PorousTrip *trip)
+{
+  const double *tile = p->waves.tile, *scale = p->tostate, *square = p->square[X], *u = trip->u, *force = trip->force, factor = trip->factor;
+  double       *out = trip->out;
+
+  for (ptrdiff_t ky = 0; ky < Tiles(p); ky++) {
+    WavesToTile(&p->waves, ky, p->field);
+    if (!trip->laplacian) FOR_EACH_IN_TILE(p, ky, out[i] = scale[x] * tile[at]);
+    else if (force) FOR_EACH_IN_TILE(p, ky, out[i] = force[i] - (across + square[x]) * (scale[x] * tile[at] + factor * u[i]));
+    else FOR_EACH_IN_TILE(p, ky, out[i] = -(across + square[x]) * (scale[x] * tile[at] + factor * u[i]));
+  }
+}
+
+/* The whole grid is never stored: each plane goes back while it is in the cache */
+void PorousThroughGrid(Porous *p, PorousTrip trip)
+{
+  const ptrdiff_t rows  = p->plane.rows.count;
+  const PetscBool there = (PetscBool)(trip.way != TRIP_BACK), back = (PetscBool)(trip.way != TRIP_THERE);
+
+  if (there) ToLines(p, trip.u), WavesTranspose(&p->waves, &p->field);
+  for (ptrdiff_t first = 0; first < p->waves.planes.count; first += p->plane.batch) {
+    if (there) PlaneToGrid(&p->plane, p->field, first, p->values);
+    for (ptrdiff_t row = 0; row < p->plane.batch * rows && trip.function; row++) trip.function(p, trip.ctx, first * rows + row, p->values + row * p->grid.n[X]);
+    if (back) PlaneFromGrid(&p->plane, p->values, first, p->field);
+  }
+  if (back) WavesTranspose(&p->waves, &p->field), FromLines(p, &trip);
+  p->pencils.ffts += there && back ? 2 : 1;
 }
 
 SIMD_CLONES static void Implicit(void *ctx, const double *v, double scale, const double *u, double *out)
 {
   const Porous *p      = (Porous *)ctx;
-  const double *square = p->square;
+  const double *square = p->square[X];
 
-  FOR_EACH_ENTRY(p, out[i] = v[i] + scale * (across + square[x]) * u[i]);
+  for (ptrdiff_t ky = 0; ky < Tiles(p); ky++) FOR_EACH_IN_TILE(p, ky, out[i] = v[i] + scale * (across + square[x]) * u[i]);
 }
 
 SIMD_CLONES static void Solve(void *ctx, double shift, const double *b, double *u)
 {
   const Porous *p      = (Porous *)ctx;
-  const double *square = p->square;
+  const double *square = p->square[X];
 
-  FOR_EACH_ENTRY(p, u[i] = b[i] / (shift + across + square[x]));
+  for (ptrdiff_t ky = 0; ky < Tiles(p); ky++) FOR_EACH_IN_TILE(p, ky, u[i] = b[i] / (shift + across + square[x]));
 }
 
 /* rho becomes rho^(gamma + 1)/(gamma + 1) - reference rho, and d, if given, rho^gamma. The reference part returns in
    spectral space. It gives the redundant entries of a half spectrum, which the grid does not see, a diffusivity within
    the range of d; with none they would be unstable from order 3 on. */
-SIMD_CLONES static void Power(Porous *p, double *d)
+SIMD_CLONES static void Power(Porous *p, void *d, ptrdiff_t row, double *rho)
 {
   const ptrdiff_t n     = p->grid.n[X];
   const double    gamma = p->gamma, share = 1 / (gamma + 1), reference = p->reference;
-  double          lowest = PETSC_MAX_REAL, highest = 0;
-
-  for (ptrdiff_t row = 0; row < p->grid.nz * n; row++) {
-    double *rho = p->grid.data + row * p->grid.stride[Y], *power = d ? d + row * n : p->row;
+  double          lowest = row ? p->lowest : PETSC_MAX_REAL, highest = row ? p->highest : 0, *power = d ? (double *)d + row * n : p->row;
 
 #pragma omp simd reduction(min : lowest) reduction(max : highest)
-    for (ptrdiff_t x = 0; x < n; x++) {
-      lowest  = rho[x] < lowest ? rho[x] : lowest;
-      highest = rho[x] > highest ? rho[x] : highest;
-    }
-    /* Two short loops: a vector call spills every register that lives across it */
-#pragma omp simd
-    for (ptrdiff_t x = 0; x < n; x++) power[x] = gamma * log(fabs(rho[x]));
-#pragma omp simd
-    for (ptrdiff_t x = 0; x < n; x++) power[x] = exp(power[x]);
-#pragma omp simd
-    for (ptrdiff_t x = 0; x < n; x++) rho[x] *= share * power[x] - reference;
+  for (ptrdiff_t x = 0; x < n; x++) {
+    lowest  = rho[x] < lowest ? rho[x] : lowest;
+    highest = rho[x] > highest ? rho[x] : highest;
   }
-  p->lowest  = lowest;
-  p->highest = highest;
-  if (lowest <= 0 && !p->lenient) p->grid.data[0] = NAN; /* the transform tells every rank */
+  p->lowest = lowest, p->highest = highest;
+  /* Two short loops: a vector call spills every register that lives across it */
+#pragma omp simd
+  for (ptrdiff_t x = 0; x < n; x++) power[x] = gamma * log(fabs(rho[x]));
+#pragma omp simd
+  for (ptrdiff_t x = 0; x < n; x++) power[x] = exp(power[x]);
+#pragma omp simd
+  for (ptrdiff_t x = 0; x < n; x++) rho[x] *= share * power[x] - reference;
+  if (lowest <= 0 && !p->lenient) rho[0] = NAN; /* the transform tells every rank */
 }
 
 /* out = the whole right side - split A0 u; keeps rho^gamma in d unless that is NULL */
 void PorousRightSide(Porous *p, double t, const double *u, double split, double *d, double *out)
 {
-  const double *force = PorousForce(p, t);
+  PorousThroughGrid(p, (PorousTrip){TRIP_ROUND, u, Power, d, out, PETSC_TRUE, p->reference - split, PorousForce(p, t)});
+}
 
-  PorousToGrid(p, u);
-  Power(p, d);
-  PorousLaplacianOfGrid(p, p->reference - split, u, force, out);
+SIMD_CLONES static void TimesD(Porous *p, PETSC_UNUSED void *ctx, ptrdiff_t row, double *values)
+{
+  const double *d = p->d + row * p->grid.n[X], reference = p->reference;
+
+#pragma omp simd
+  for (ptrdiff_t x = 0; x < p->grid.n[X]; x++) values[x] *= d[x] - reference;
 }
 
 /* out = (the Jacobian A0 d - split A0) v, with d from p->d */
-SIMD_CLONES void PorousJacobianTimes(Porous *p, const double *v, double split, double *out)
+void PorousJacobianTimes(Porous *p, const double *v, double split, double *out)
 {
-  const ptrdiff_t n         = p->grid.n[X];
-  const double    reference = p->reference;
-
-  PorousToGrid(p, v);
-  for (ptrdiff_t row = 0; row < p->grid.nz * n; row++) {
-    double       *values = p->grid.data + row * p->grid.stride[Y];
-    const double *d      = p->d + row * n;
-
-#pragma omp simd
-    for (ptrdiff_t x = 0; x < n; x++) values[x] *= d[x] - reference;
-  }
-  PorousLaplacianOfGrid(p, reference - split, v, NULL, out);
+  PorousThroughGrid(p, (PorousTrip){TRIP_ROUND, v, TimesD, NULL, out, PETSC_TRUE, p->reference - split, NULL});
 }
 
 static void RightSide(void *ctx, double t, const double *u, double *out)
@@ -159,9 +183,8 @@ static void Linearize(void *ctx, const double *u)
 {
   Porous *p = (Porous *)ctx;
 
-  if (!p->d) PetscCallAbort(p->grid.comm, PetscMalloc1(p->grid.nz * p->grid.n[Y] * p->grid.n[X], &p->d));
-  PorousToGrid(p, u);
-  Power(p, p->d);
+  if (!p->d) PetscCallAbort(p->grid.comm, PetscMalloc1(GridPoints(&p->grid), &p->d));
+  PorousThroughGrid(p, (PorousTrip){.way = TRIP_THERE, .u = u, .function = Power, .ctx = p->d});
 }
 
 static void Jacobian(void *ctx, const double *v, double *out)
@@ -180,7 +203,7 @@ static PetscErrorCode Bounds(PETSC_UNUSED TS ts, PETSC_UNUSED PetscReal t, PETSC
   const Porous *p = (Porous *)ctx;
 
   PetscFunctionBeginUser;
-  if (!p->grid.nz) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!GridPoints(&p->grid)) PetscFunctionReturn(PETSC_SUCCESS);
   *dmin = pow(p->gamma < 0 ? p->highest : p->lowest, p->gamma);
   *dmax = pow(p->gamma < 0 ? p->lowest : p->highest, p->gamma);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -22,8 +22,8 @@ PetscErrorCode MediumCreate(PorousCase problem, PetscInt n, Medium *medium)
 {
   PetscFunctionBeginUser;
   medium->porous = (Porous){.problem = problem, .gamma = 5.0 / 3, .a = problem == CASE_MANUFACTURED ? 1 : 1.0 / 16};
-  PetscCall(PorousCreate(PETSC_COMM_WORLD, n, &medium->porous, &medium->U));
-  PetscCall(FFTGridCreateValues(&medium->porous.grid, 1, &medium->values));
+  PetscCall(PorousCreate(PETSC_COMM_WORLD, (PetscInt[]){n, n, n}, &medium->porous, &medium->U));
+  PetscCall(GridCreateValues(&medium->porous.grid, 1, &medium->values));
   PetscCall(MediumReset(medium));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -34,8 +34,8 @@ PetscErrorCode MediumReset(Medium *medium)
   PetscFunctionBeginUser;
   PetscCall(PorousCaseValues(&medium->porous, 0, medium->values));
   PetscCall(PorousSetState(&medium->porous, medium->values, medium->U, &medium->split));
-  medium->porous.forcetime = PETSC_MIN_REAL;
-  medium->porous.grid.ffts = 0;
+  medium->porous.forcetime    = PETSC_MIN_REAL;
+  medium->porous.pencils.ffts = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,18 +80,18 @@ double Median(PetscInt n, double samples[])
   return samples[n / 2];
 }
 
-/* One backward and one forward transform, with their data in the cache */
-double PairSeconds(FFTGrid *grid)
+/* One backward and one forward transform of the state */
+double PairSeconds(Medium *medium)
 {
-  double samples[5];
+  double *u, samples[5];
 
+  PetscCallAbort(PETSC_COMM_SELF, PetscCalloc1(medium->porous.size, &u));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(samples); i++) {
-    memset(grid->data, 0, (size_t)grid->size * sizeof(double));
     samples[i] = -MPI_Wtime();
-    fftw_execute(grid->backward);
-    fftw_execute(grid->forward);
+    PorousThroughGrid(&medium->porous, (PorousTrip){.way = TRIP_ROUND, .u = u, .out = u});
     samples[i] += MPI_Wtime();
   }
+  PetscCallAbort(PETSC_COMM_SELF, PetscFree(u));
   return Median(PETSC_STATIC_ARRAY_LENGTH(samples), samples);
 }
 

@@ -20,7 +20,7 @@ PetscErrorCode MediumDestroy(Medium *);
 PetscErrorCode SetAccuracy(TS, PetscReal, PetscReal, PetscReal);
 PetscErrorCode WithOptions(const char[], PetscErrorCode (*)(void *), void *);
 PetscErrorCode ForEachRun(PetscErrorCode (*)(void *), void *);
-double         PairSeconds(FFTGrid *);
+double         PairSeconds(Medium *);
 double         Median(PetscInt, double[]);
 
 #endif

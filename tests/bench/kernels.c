@@ -7,7 +7,7 @@ PetscErrorCode PeerCreate(Medium *medium, Peer *peer)
   const PetscScalar *rho;
 
   PetscFunctionBeginUser;
-  *peer = (Peer){.medium = medium, .n = p->grid.size, .points = p->grid.n[X] * p->grid.n[Y] * p->grid.n[Z], .first = 1e-3};
+  *peer = (Peer){.medium = medium, .n = p->size, .points = p->grid.n[X] * p->grid.n[Y] * p->grid.n[Z], .first = 1e-3};
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-tolerance", &peer->tolerance, NULL));
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-first", &peer->first, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-steps", &peer->steps, NULL));
@@ -84,19 +84,20 @@ SIMD_CLONES void PeerJacobianTimes(Peer *peer, double alpha, double beta, const 
   for (ptrdiff_t i = 0; i < peer->n; i++) out[i] = alpha * v[i] + beta * image[i];
 }
 
+SIMD_CLONES static void OverD(Porous *p, PETSC_UNUSED void *ctx, ptrdiff_t row, double *values)
+{
+  for (ptrdiff_t x = 0; x < p->grid.n[X]; x++) values[x] /= p->d[row * p->grid.n[X] + x];
+}
+
 /* z = (alpha - beta sigma A0)^-1 r; or if scaled, (alpha mean(1/d) - beta A0)^-1 r divided by d on the grid */
 SIMD_CLONES void PeerSolve(Peer *peer, double alpha, double beta, const double *r, double *z)
 {
-  Porous         *p         = &peer->medium->porous;
-  const ptrdiff_t n         = p->grid.n[X];
-  const double   *laplacian = peer->laplacian, shift = peer->scaled ? alpha * peer->inverse : alpha, scale = peer->scaled ? beta : beta * peer->sigma;
+  Porous       *p         = &peer->medium->porous;
+  const double *laplacian = peer->laplacian, shift = peer->scaled ? alpha * peer->inverse : alpha, scale = peer->scaled ? beta : beta * peer->sigma;
 
   for (ptrdiff_t i = 0; i < peer->n; i++) z[i] = r[i] / (shift - scale * laplacian[i]);
   if (!peer->scaled) return;
   for (ptrdiff_t i = 0; i < peer->n; i++) peer->image[i] = laplacian[i] * z[i];
-  PorousToGrid(p, z);
-  for (ptrdiff_t row = 0; row < n * n; row++)
-    for (ptrdiff_t x = 0; x < n; x++) p->grid.data[row * p->grid.stride[Y] + x] /= p->d[row * n + x];
-  PorousFromGrid(p, z);
+  PorousThroughGrid(p, (PorousTrip){.way = TRIP_ROUND, .u = z, .function = OverD, .out = z});
   memcpy(peer->solved, z, (size_t)peer->n * sizeof(double));
 }

@@ -98,7 +98,7 @@ static PetscErrorCode Measure(void *ctx)
 
   PetscFunctionBeginUser;
   PetscCall(Integrate(medium, &seconds, &arrived));
-  ffts = medium->porous.grid.ffts;
+  ffts = medium->porous.pencils.ffts;
   PetscCall(PorousGetValues(&medium->porous, medium->U, medium->values));
   PetscCall(VecAXPY(medium->values, -1, c->exact));
   PetscCall(VecNorm(medium->values, NORM_INFINITY, &error));

@@ -120,7 +120,7 @@ static PetscErrorCode PostStep(TS ts)
 
   PetscCall(TSGetApplicationContext(ts, &m));
   if (m->imex) PeerFollow(m->peer);
-  return m->peer->medium->porous.grid.ffts > MOST_FFTS ? TSSetConvergedReason(ts, TS_CONVERGED_USER) : PETSC_SUCCESS;
+  return m->peer->medium->porous.pencils.ffts > MOST_FFTS ? TSSetConvergedReason(ts, TS_CONVERGED_USER) : PETSC_SUCCESS;
 }
 
 PetscErrorCode PeerRunPetsc(Peer *peer, PetscBool *arrived)

@@ -26,7 +26,7 @@ static PetscErrorCode Measure(Medium *medium, const char name[], PetscBool given
   for (int i = 0; i < 50; i++) PetscCall(TSStep(ts)); /* past the start */
   allocations = memoryuse.allocations;
   for (int round = 0; round < ROUNDS; round++) {
-    const double pair = PairSeconds(&medium->porous.grid), start = MPI_Wtime();
+    const double pair = PairSeconds(medium), start = MPI_Wtime();
 
     reduced -= reductions;
     for (int i = 0; i < STEPS; i++) PetscCall(TSStep(ts));

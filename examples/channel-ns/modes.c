@@ -1,35 +1,10 @@
-#include "basis.h"
+/* Legendre-Galerkin across the channel, on the Lobatto points, whose quadrature makes the mass matrix diagonal. */
+#include "points.h"
 #include <petscblaslapack.h>
-#include <petscdt.h>
-
-/* On Lobatto points, the barycentric weights are the roots of those of the quadrature, with alternating signs */
-static double Barycentric(const Basis *b, int j)
-{
-  return (j % 2 ? -1 : 1) * sqrt(b->weight[j]);
-}
-
-/* The derivative at point i of the polynomial with these values */
-static double Slope(const Basis *b, const double values[], int i)
-{
-  double sum = 0;
-
-  for (int j = 0; j < b->n; j++)
-    if (j != i) sum += Barycentric(b, j) * (values[j] - values[i]) / (b->y[i] - b->y[j]);
-  return sum / Barycentric(b, i);
-}
-
-/* The factors by which the values at the points make up that at y */
-void BasisInterpolate(const Basis *b, double y, double factors[])
-{
-  double sum = 0;
-
-  for (int j = 0; j < b->n; j++) sum += factors[j] = Barycentric(b, j) / (y == b->y[j] ? 1e-200 : y - b->y[j]);
-  for (int j = 0; j < b->n; j++) factors[j] /= sum;
-}
 
 /* Fills `count` modes of one parity, every second from `first`. Even and odd modes at a wall have nearly one eigenvalue, and together
    LAPACK would mix them as it pleases; apart, and with a fixed sign, they mean the same in a checkpoint from any machine. */
-static PetscErrorCode FindModes(const Basis *b, int skip, int first, PetscBLASInt count, Modes *modes)
+static PetscErrorCode FindModes(const Points *b, int skip, int first, PetscBLASInt count, Modes *modes)
 {
   const int    n    = b->n;
   PetscBLASInt room = 8 * count, info;
@@ -42,7 +17,7 @@ static PetscErrorCode FindModes(const Basis *b, int skip, int first, PetscBLASIn
 
     shapes[k * n + j]      = 1 / sqrt((j == mirror ? 1 : 2) * b->weight[j]);
     shapes[k * n + mirror] = (first ? -1 : 1) * shapes[k * n + j];
-    for (int i = 0; i < n; i++) slopes[k * n + i] = Slope(b, shapes + k * n, i);
+    for (int i = 0; i < n; i++) slopes[k * n + i] = PointsSlope(b, shapes + k * n, 1, i);
     for (int l = 0; l <= k; l++)
       for (int i = 0; i < n; i++) stiffness[k * count + l] += b->weight[i] * slopes[k * n + i] * slopes[l * n + i];
   }
@@ -64,7 +39,7 @@ static PetscErrorCode FindModes(const Basis *b, int skip, int first, PetscBLASIn
 }
 
 /* Without so many points at each wall */
-static PetscErrorCode CreateModes(const Basis *b, int skip, Modes *modes)
+PetscErrorCode ModesCreate(const Points *b, int skip, Modes *modes)
 {
   const int count = b->n - 2 * skip, size = count * b->n;
 
@@ -76,25 +51,7 @@ static PetscErrorCode CreateModes(const Basis *b, int skip, Modes *modes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BasisCreate(int n, Basis *b)
+PetscErrorCode ModesDestroy(Modes *modes)
 {
-  PetscFunctionBeginUser;
-  b->n = n;
-  PetscCall(PetscMalloc2(n, &b->y, n, &b->weight));
-  PetscCall(PetscDTGaussLobattoLegendreQuadrature(n, PETSCGAUSSLOBATTOLEGENDRE_VIA_NEWTON, b->y, b->weight));
-  PetscCall(CreateModes(b, 1, &b->velocity));
-  PetscCall(CreateModes(b, 0, &b->pressure));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode BasisDestroy(Basis *b)
-{
-  PetscFunctionBeginUser;
-  for (int i = 0; i < 2; i++) {
-    Modes *modes = i ? &b->pressure : &b->velocity;
-
-    PetscCall(PetscFree5(modes->rate, modes->value, modes->slope, modes->test, modes->slopetest));
-  }
-  PetscCall(PetscFree2(b->y, b->weight));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscFree5(modes->rate, modes->value, modes->slope, modes->test, modes->slopetest);
 }
