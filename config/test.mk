@@ -34,8 +34,14 @@ $(BENCHMARKS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(BUILD)/obj/tests
 	@echo "  LINK $@"
 	@$(LINK) $(BENCH_LIBS) $(COMMON_LIBS) $(USE_LIBRARY)
 
-tests: all $(TESTS)
-benchmarks: all $(BENCHMARKS)
+COUNTER := $(BUILD)/bench/libcount.so
+$(COUNTER): $(BUILD)/obj/tests/bench/count.o
+	@mkdir -p $(@D)
+	@echo "  LINK $@"
+	@$(LINK) -shared
+
+tests: all $(TESTS) $(COUNTER)
+benchmarks: all $(BENCHMARKS) $(COUNTER)
 
 check: tests
 	@command -v $(PYTHON) >/dev/null || config/packages.sh python3

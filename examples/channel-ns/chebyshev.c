@@ -2,6 +2,10 @@
 #include "../common/wisdom.h"
 #include <petscblaslapack.h>
 
+/* Compilers do not see that each lane keeps its parity */
+#define LANES 8
+typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
+
 static PetscBool Plan(void *ctx, unsigned flags)
 {
   Chebyshev    *c      = (Chebyshev *)ctx;
@@ -75,36 +79,43 @@ void ChebyshevDifferentiate(ptrdiff_t n, const double *u, double *slope)
 /* The value there, or the slope, of the even and the odd part */
 SIMD_CLONES void ChebyshevAtWall(ptrdiff_t n, PetscBool slope, const double *u, double found[2])
 {
-  double even = 0, odd = 0;
+  Lanes     sum = {0}, index = {0, 1, 2, 3, 4, 5, 6, 7};
+  ptrdiff_t m = 0;
 
-#pragma omp simd reduction(+ : even, odd)
-  for (int m = 0; m < (int)n; m++) {
-    const double term = slope ? (double)m * m * u[m] : u[m];
-
-    even += m % 2 ? 0 : term, odd += m % 2 ? term : 0;
+  for (; m + LANES <= n; m += LANES, index += LANES) {
+    if (slope) sum += index * index * *(const Lanes *)(u + m);
+    else sum += *(const Lanes *)(u + m);
   }
-  found[0] = even, found[1] = odd;
+  for (int i = 0; i < 2; i++) found[i] = (sum[i] + sum[i + 4]) + (sum[i + 2] + sum[i + 6]);
+  for (; m < n; m++) found[m % 2] += slope ? (double)(m * m) * u[m] : u[m];
+}
+
+/* u = a u + b shape, with factors for the even and the odd part */
+SIMD_CLONES static void Mix(ptrdiff_t n, const double a[2], const double b[2], const double *shape, double *u)
+{
+  const Lanes as = {a[0], a[1], a[0], a[1], a[0], a[1], a[0], a[1]}, bs = {b[0], b[1], b[0], b[1], b[0], b[1], b[0], b[1]};
+  ptrdiff_t   m = 0;
+
+  for (; m + LANES <= n; m += LANES) *(Lanes *)(u + m) = as * *(Lanes *)(u + m) + bs * *(const Lanes *)(shape + m);
+  for (; m < n; m++) u[m] = a[m % 2] * u[m] + b[m % 2] * shape[m];
 }
 
 /* Makes that 0 for u, by a multiple of a shape for which it is 1 */
-SIMD_CLONES void ChebyshevClamp(ptrdiff_t n, PetscBool slope, const double *shape, double *u)
+void ChebyshevClamp(ptrdiff_t n, PetscBool slope, const double *shape, double *u)
 {
   double found[2];
 
   ChebyshevAtWall(n, slope, u, found);
-#pragma omp simd
-  for (int m = 0; m < (int)n; m++) u[m] -= (m % 2 ? found[1] : found[0]) * shape[m];
+  Mix(n, (double[]){1, 1}, (double[]){-found[0], -found[1]}, shape, u);
 }
 
 /* Makes it 1 */
-SIMD_CLONES void ChebyshevNormalize(ptrdiff_t n, PetscBool slope, double *u)
+void ChebyshevNormalize(ptrdiff_t n, PetscBool slope, double *u)
 {
   double found[2];
 
   ChebyshevAtWall(n, slope, u, found);
-  for (int i = 0; i < 2; i++) found[i] = 1 / found[i];
-#pragma omp simd
-  for (int m = 0; m < (int)n; m++) u[m] *= m % 2 ? found[1] : found[0];
+  Mix(n, (double[]){1 / found[0], 1 / found[1]}, (double[]){0, 0}, u, u);
 }
 
 /* Galerkin's method with Chebyshev's weight leaves u'' - lambda u = f with a residual along the spike. Integrated twice, it is a definite

@@ -16,16 +16,22 @@ static void AddWalls(Flow *f)
   for (ptrdiff_t j = 0; j < f->points.n && WavesHaveMean(&f->waves); j++) *FlowAt(f, X, j, 0) += f->wall * f->points.y[j], *FlowAt(f, SLOPE_U, j, 0) += f->wall;
 }
 
-static void Curl(Flow *f)
+SIMD_CLONES static void Curl(Flow *f)
 {
+  const double *kx = f->k[X], *kz = f->k[Z];
+
   for (ptrdiff_t j = 0, at = 0; j < f->points.n && FlowColumns(f); j++, at += FlowPitch(f)) {
     const double *u = f->field[X] + at, *v = f->field[Y] + at, *w = f->field[Z] + at;
-    double       *curl[3] = {f->field[vorticity[X]] + at, f->field[vorticity[Y]] + at, f->field[vorticity[Z]] + at};
+    double       *x = f->field[vorticity[X]] + at, *y = f->field[vorticity[Y]] + at, *z = f->field[vorticity[Z]] + at;
 
-    FlowAddDerivative(f, 1, curl[X], -1, Z, v, curl[X]);
-    FlowAddDerivative(f, 0, u, 1, Z, u, curl[Y]);
-    FlowAddDerivative(f, 1, curl[Y], -1, X, w, curl[Y]);
-    FlowAddDerivative(f, -1, curl[Z], 1, X, v, curl[Z]);
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < f->waves.waves.count; i++) {
+      const ptrdiff_t re = 2 * i, im = re + 1;
+
+      x[re] += kz[i] * v[im], x[im] -= kz[i] * v[re];
+      y[re] = kx[i] * w[im] - kz[i] * u[im], y[im] = kz[i] * u[re] - kx[i] * w[re];
+      z[re] = -kx[i] * v[im] - z[re], z[im] = kx[i] * v[re] - z[im];
+    }
   }
 }
 

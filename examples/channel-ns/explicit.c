@@ -51,9 +51,12 @@ SIMD_CLONES static void Viscous(const Flow *f, PetscBool solve, const double *v,
     if (solve) {
 #pragma omp simd
       for (ptrdiff_t j = 0; j < m; j++) out[at + j] = u[at + j] / (factor + nu * rate[j] + rest);
+    } else if (!v) {
+#pragma omp simd
+      for (ptrdiff_t j = 0; j < m; j++) out[at + j] = factor * (nu * rate[j] + rest) * u[at + j];
     } else {
 #pragma omp simd
-      for (ptrdiff_t j = 0; j < m; j++) out[at + j] = (v ? v[at + j] : 0) + factor * (nu * rate[j] + rest) * u[at + j];
+      for (ptrdiff_t j = 0; j < m; j++) out[at + j] = v[at + j] + factor * (nu * rate[j] + rest) * u[at + j];
     }
   }
 }
@@ -68,11 +71,23 @@ static void Solve(void *ctx, double shift, const double *b, double *u)
   Viscous((Flow *)ctx, PETSC_TRUE, NULL, shift, 0, b, u);
 }
 
+/* out = a x + b dy/dx or b dy/dz, at one point across the channel; out may be x */
+SIMD_CLONES static void AddDerivative(const Flow *f, double a, const double *x, double b, int direction, const double *y, double *out)
+{
+  const double *k = f->k[direction];
+
+#pragma omp simd
+  for (ptrdiff_t i = 0; i < f->waves.waves.count; i++) {
+    out[2 * i]     = a * x[2 * i] - b * k[i] * y[2 * i + 1];
+    out[2 * i + 1] = a * x[2 * i + 1] + b * k[i] * y[2 * i];
+  }
+}
+
 /* out = factor (d/dx of x + d/dz of z), at one y */
 static void Divergence(const Flow *f, double factor, const double *x, const double *z, double *out)
 {
-  FlowAddDerivative(f, 0, x, factor, X, x, out);
-  FlowAddDerivative(f, 1, out, factor, Z, z, out);
+  AddDerivative(f, 0, x, factor, X, x, out);
+  AddDerivative(f, 1, out, factor, Z, z, out);
 }
 
 static void ToPoints(Flow *f, const double *u, PetscBool all)
@@ -130,7 +145,7 @@ static void Project(Flow *f)
   FlowProduct("NT", columns, n, n, 1, amplitudes, pitch, modes->value, n, 0, P, pitch);
   FlowProduct("NT", columns, n, n, -1, amplitudes, pitch, modes->slope, n, 1, f->field[Y], pitch);
   for (ptrdiff_t j = 0; j < n; j++) {
-    for (int d = X; d <= Z; d += Z) FlowAddDerivative(f, 1, f->field[d] + j * pitch, -1, d, P + j * pitch, f->field[d] + j * pitch);
+    for (int d = X; d <= Z; d += Z) AddDerivative(f, 1, f->field[d] + j * pitch, -1, d, P + j * pitch, f->field[d] + j * pitch);
     if (mean) f->field[Y][j * pitch] = 0; /* continuity leaves no mean v */
   }
 }

@@ -55,18 +55,6 @@ void FlowProduct(const char transposed[2], ptrdiff_t m, ptrdiff_t n, ptrdiff_t k
   if (m && n) LOGGED(ProductEvent, BLASgemm_(transposed, transposed + 1, &size[0], &size[1], &size[2], &alpha, A, &size[3], B, &size[4], &beta, C, &size[5]));
 }
 
-/* out = a x + b dy/dx or b dy/dz, at one point across the channel; out may be x */
-SIMD_CLONES void FlowAddDerivative(const Flow *f, double a, const double *x, double b, int direction, const double *y, double *out)
-{
-  const double *k = f->k[direction];
-
-#pragma omp simd
-  for (ptrdiff_t i = 0; i < f->waves.waves.count; i++) {
-    out[2 * i]     = a * x[2 * i] - b * k[i] * y[2 * i + 1];
-    out[2 * i + 1] = a * x[2 * i + 1] + b * k[i] * y[2 * i];
-  }
-}
-
 /* The first three fields */
 void FlowClear(Flow *f)
 {

@@ -105,7 +105,6 @@ static inline double Dot(PetscComplex a, PetscComplex b)
 PetscErrorCode FlowCreate(MPI_Comm, const PetscInt[3], Flow *, Vec *);
 PetscErrorCode FlowDestroy(Flow *);
 void FlowProduct(const char[2], ptrdiff_t, ptrdiff_t, ptrdiff_t, double, const double *, ptrdiff_t, const double *, ptrdiff_t, double, double *, ptrdiff_t);
-void FlowAddDerivative(const Flow *, double, const double *, double, int, const double *, double *);
 void FlowClear(Flow *);
 PetscErrorCode FlowToPoints(Flow *, Vec);
 PetscErrorCode FlowSetFromPoints(Flow *, PetscBool, Vec);

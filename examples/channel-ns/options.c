@@ -3,7 +3,7 @@
 #include "cases.h"
 
 #define DEFAULT_CFL  0.2
-#define TOLERANCE    5e-7 /* of the speed; the error is then under 1% of the fluctuations after an eddy time, at steps near the longest stable one */
+#define TOLERANCE    1e-6 /* of the speed; the error is then under 1% of the fluctuations after an eddy time, at steps near the longest stable one */
 #define CENTRE_SPEED 20   /* in friction velocities */
 #define SAMPLE_EVERY 32   /* steps, which is far within the life of an eddy */
 #define MOST_ACROSS  2049 /* points; the matrices that interpolate across the channel are dense */

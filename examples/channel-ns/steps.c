@@ -3,7 +3,7 @@
 #define CFL_SLACK  0.85 /* the step stays while its CFL number is within this share of the limit, as the library's analysis then holds */
 #define CFL_GROWTH 1.015
 #define EDDY_TIME  6    /* over the speed: about once through a box */
-#define TOO_LARGE  0.02 /* of the fluctuations in that time */
+#define TOO_LARGE  0.01 /* of the fluctuations in that time */
 #define FAINT      1e-3 /* of the speed; fluctuations that have died out count as this large */
 
 /* The speed and the cells crossed in unit time, at the last evaluation */

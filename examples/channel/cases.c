@@ -51,7 +51,7 @@ PetscErrorCode ChannelSetMode(const Channel *c, Vec U)
   PetscCall(VecZeroEntries(U));
   PetscCall(VecGetArray(U, &u));
   for (ptrdiff_t i = 0; i < c->waves; i++) {
-    const Wave wave = ChannelWave(c, i);
+    const Wave wave = c->wave[i];
 
     /* The half spectrum holds the opposite wave too if kx = 0; its conjugation and its reversed direction cancel */
     if (wave.kx != c->kx || (wave.kz != c->kz && (wave.kx || wave.kz != -c->kz))) continue;
@@ -122,7 +122,7 @@ PetscErrorCode ChannelSetRandom(const Channel *c, Vec U)
   PetscCall(VecZeroEntries(U));
   PetscCall(VecGetArray(U, &u));
   for (ptrdiff_t i = 0; i < c->waves; i++) {
-    const Wave      wave     = ChannelWave(c, i);
+    const Wave      wave     = c->wave[i];
     const PetscBool mirrored = (PetscBool)(wave.kx == 0 && wave.kz < 0), mean = (PetscBool)(wave.xi == 0);
     const double    size = 0.25 / PetscSqr(1 + PetscSqr((double)wave.kx) + PetscSqr((double)wave.kz));
 

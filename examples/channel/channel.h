@@ -42,6 +42,7 @@ typedef struct {
   Grid      grid;
   ptrdiff_t ny, waves; /* on this rank */
   double    h;
+  Wave     *wave;
   double   *pressure; /* a(y)/h for each wave */
   double   *scratch;  /* three profiles */
 } Channel;
@@ -49,7 +50,6 @@ typedef struct {
 /* equation.c */
 PetscErrorCode ChannelCreate(MPI_Comm, const PetscInt[3], Channel *, Vec *);
 PetscErrorCode ChannelDestroy(Channel *);
-Wave           ChannelWave(const Channel *, ptrdiff_t);
 void           ChannelPressureForce(const Channel *, ptrdiff_t, const double *, double *);
 Split          ChannelSplit(Channel *);
 PetscErrorCode ChannelSetSample(const Channel *, TS);

@@ -2,7 +2,7 @@
 #include "channel.h"
 #include <petscblaslapack.h>
 
-Wave ChannelWave(const Channel *c, ptrdiff_t index)
+static Wave FindWave(const Channel *c, ptrdiff_t index)
 {
   Wave         wave = {WaveKx(&c->spectrum, index), WaveKs(&c->spectrum, index), 0, 1, 0};
   const double x = 2 * PETSC_PI * (double)wave.kx / c->lx, z = 2 * PETSC_PI * (double)wave.kz / c->lz;
@@ -31,11 +31,10 @@ PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec
   c->h = c->grid.origin[Y] = c->grid.spacing[Y] = 1 / (double)(n[Y] + 1);
   c->ny                                         = n[Y];
   c->waves                                      = c->spectrum.waves.count;
-  PetscCall(PetscMalloc2(c->waves * c->ny, &c->pressure, 3 * c->ny, &c->scratch));
+  PetscCall(PetscMalloc3(c->waves, &c->wave, c->waves * c->ny, &c->pressure, 3 * c->ny, &c->scratch));
   for (ptrdiff_t i = 0; i < c->waves; i++) {
-    const double xi = ChannelWave(c, i).xi;
-
-    for (ptrdiff_t j = 0; j < c->ny; j++) c->pressure[i * c->ny + j] = PressureProfile(c, xi, j);
+    c->wave[i] = FindWave(c, i);
+    for (ptrdiff_t j = 0; j < c->ny; j++) c->pressure[i * c->ny + j] = PressureProfile(c, c->wave[i].xi, j);
   }
   PetscCall(WavesCreateState(&c->spectrum, PROFILES * c->ny, U));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -44,7 +43,7 @@ PetscErrorCode ChannelCreate(MPI_Comm comm, const PetscInt n[3], Channel *c, Vec
 PetscErrorCode ChannelDestroy(Channel *c)
 {
   PetscFunctionBeginUser;
-  PetscCall(PetscFree2(c->pressure, c->scratch));
+  PetscCall(PetscFree3(c->wave, c->pressure, c->scratch));
   PetscCall(PlaneDestroy(&c->plane));
   PetscCall(WavesDestroy(&c->spectrum));
   PetscCall(PencilsDestroy(&c->pencils));
@@ -58,7 +57,7 @@ SIMD_CLONES static void Implicit(void *ctx, const double *v, double scale, const
   const double    coupling = scale / (c->h * c->h);
 
   for (ptrdiff_t i = 0; i < c->waves; i++) {
-    const double diagonal = 2 * coupling + scale * PetscSqr(ChannelWave(c, i).xi);
+    const double diagonal = 2 * coupling + scale * PetscSqr(c->wave[i].xi);
 
     for (int profile = 0; profile < PROFILES; profile++, u += c->ny, v += c->ny, out += c->ny) {
       out[0] = v[0] + diagonal * u[0] - coupling * u[1];
@@ -79,7 +78,7 @@ static void Solve(void *ctx, double shift, const double *b, double *u)
   PetscBLASInt       info;
 
   for (ptrdiff_t i = 0; i < c->waves; i++, b += PROFILES * c->ny, u += PROFILES * c->ny) {
-    const double middle = shift + 2 * coupling + PetscSqr(ChannelWave(c, i).xi);
+    const double middle = shift + 2 * coupling + PetscSqr(c->wave[i].xi);
 
     for (ptrdiff_t j = 0; j < n; j++) diagonal[j] = middle, beside[j] = -coupling;
     memcpy(u, b, (size_t)(PROFILES * c->ny) * sizeof(*u));
@@ -162,7 +161,7 @@ PetscErrorCode ChannelSetSample(const Channel *c, TS ts)
 
   PetscFunctionBeginUser;
   for (ptrdiff_t i = 0; i < c->waves; i++)
-    if (ChannelWave(c, i).xi > 0) xi = fmin(xi, ChannelWave(c, i).xi);
+    if (c->wave[i].xi > 0) xi = fmin(xi, c->wave[i].xi);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &xi, 1, MPI_DOUBLE, MPI_MIN, c->grid.comm));
   if (xi == HUGE_VAL) PetscFunctionReturn(PETSC_SUCCESS);
   for (int whole = 0; whole < 2; whole++) {

@@ -20,7 +20,7 @@ static void Integrate(const Channel *c, const double *u, double *out)
 /* The real or imaginary part of a field's amplitude for wave i. Those with a factor of i come from the other part of U. */
 static void Amplitude(const Channel *c, ptrdiff_t i, const double *state, Field field, int part, double *out)
 {
-  const Wave      wave  = ChannelWave(c, i);
+  const Wave      wave  = c->wave[i];
   const ptrdiff_t ny    = c->ny;
   const double   *along = state + (ALONG_RE + part) * ny, *across = state + (ACROSS_RE + part) * ny, *other = state + (ALONG_IM - part) * ny;
   const double    sign = part ? 1 : -1;

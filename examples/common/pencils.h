@@ -91,10 +91,10 @@ void           WavesToTile(const Waves *, ptrdiff_t, double *);
 /* plane.c */
 PetscErrorCode PlaneCreate(const Waves *, ptrdiff_t, ptrdiff_t, Plane *);
 PetscErrorCode PlaneDestroy(Plane *);
-void           PlaneToGrid(Plane *, const double *, ptrdiff_t, double *);
+void           PlaneToGrid(Plane *, double *, ptrdiff_t, double *);
 void           PlaneFromGrid(Plane *, double *, ptrdiff_t, double *);
 Grid           PlaneGetGrid(const Plane *);
-PetscErrorCode PlaneGetValues(Plane *, const double *, PetscInt, Vec);
+PetscErrorCode PlaneGetValues(Plane *, double *, PetscInt, Vec);
 PetscErrorCode PlaneSetValues(Plane *, Vec, PetscInt, double *);
 
 static inline void PlanDestroy(fftw_plan *plan)

@@ -129,11 +129,25 @@ static void CopyLines(const Plane *p, PetscBool back, ptrdiff_t j)
   }
 }
 
-/* The batch that begins with this one of the rank's planes */
-void PlaneToGrid(Plane *p, const double *field, ptrdiff_t first, double *values)
+/* A single rank has a whole spectrum in the layout of the transforms, and needs no copy */
+static fftw_complex *InPlace(const Plane *p, double *field, ptrdiff_t plane)
 {
+  const Waves *w = p->waves;
+
+  return w->kind != WAVES_DEALIASED && w->pencils->shape[0] * w->pencils->shape[1] == 1 ? (fftw_complex *)field + plane * w->waves.block : NULL;
+}
+
+/* The batch that begins with this one of the rank's planes, which it may destroy */
+void PlaneToGrid(Plane *p, double *field, ptrdiff_t first, double *values)
+{
+  fftw_complex *plane = InPlace(p, field, first);
+
+  if (plane) {
+    LOGGED(FourierEvent, fftw_execute_dft(p->backward[1], plane, plane); fftw_execute_dft_c2r(p->backward[0], plane, values));
+    return;
+  }
   for (ptrdiff_t j = 0; j < p->batch && p->backward[1]; j++) {
-    CopyWaves(p, PETSC_FALSE, (double *)field, first + j);
+    CopyWaves(p, PETSC_FALSE, field, first + j);
     LOGGED(FourierEvent, fftw_execute(p->backward[1]));
     CopyColumns(p, PETSC_TRUE, j);
   }
@@ -147,6 +161,12 @@ void PlaneToGrid(Plane *p, const double *field, ptrdiff_t first, double *values)
 /* Destroys the values, and leaves the amplitudes too large by the points of a whole plane */
 void PlaneFromGrid(Plane *p, double *values, ptrdiff_t first, double *field)
 {
+  fftw_complex *plane = InPlace(p, field, first);
+
+  if (plane) {
+    LOGGED(FourierEvent, fftw_execute_dft_r2c(p->forward[0], values, plane); fftw_execute_dft(p->forward[1], plane, plane));
+    return;
+  }
   for (ptrdiff_t j = 0; j < p->batch && p->forward[0]; j++) {
     LOGGED(FourierEvent, fftw_execute_dft_r2c(p->forward[0], values + j * p->size, (fftw_complex *)p->lines));
     CopyLines(p, PETSC_TRUE, j);
@@ -201,9 +221,9 @@ static PetscErrorCode Values(Plane *p, PetscBool back, double *field, PetscInt c
 }
 
 /* From the planes of a field to one component of a vector of values on that grid */
-PetscErrorCode PlaneGetValues(Plane *p, const double *field, PetscInt component, Vec values)
+PetscErrorCode PlaneGetValues(Plane *p, double *field, PetscInt component, Vec values)
 {
-  return Values(p, PETSC_FALSE, (double *)field, component, values);
+  return Values(p, PETSC_FALSE, field, component, values);
 }
 
 PetscErrorCode PlaneSetValues(Plane *p, Vec values, PetscInt component, double *field)
