@@ -5,8 +5,6 @@
 #include "../jacobian/jacobian.h"
 #include "../scheme/schemeimpl.h"
 
-#define FINER 1e-3 /* this share of anything is negligible beside it */
-
 typedef struct {
   PetscInt  order;
   PetscReal target;  /* the correction that error control aims at, in tolerances */

@@ -53,18 +53,26 @@ static PetscErrorCode GetStrictRows(const Loop *loop, Vec rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Bound(const Loop *loop, PetscReal *bound)
+/* All norms of the latest residual, in one reduction. The plain one is for the monitors of the SNES. */
+PetscErrorCode EvidenceWeigh(Loop *loop)
 {
-  Equation *eq = loop->corrector->eq;
-  Vec       rows;
+  Jacobian *jac    = loop->corrector->jac;
+  Vec       strict = NULL;
+  PetscReal norms[3];
+  PetscInt  N;
 
   PetscFunctionBegin;
-  *bound = loop->now.r;
-  if (!eq->mask) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ScratchGet(eq->scratch, &rows));
-  PetscCall(GetStrictRows(loop, rows));
-  PetscCall(WeightsNorm(eq, loop->now.R, rows, NORM_2, bound));
-  PetscCall(ScratchRestore(eq->scratch, &rows));
+  PetscCall(VecPointwiseDivide(loop->weighed.B, loop->now.R, jac->rows));
+  if (jac->eq->mask && jac->memory.count != loop->base.jacobian) {
+    PetscCall(ScratchGet(jac->eq->scratch, &strict));
+    PetscCall(GetStrictRows(loop, strict));
+    PetscCall(VecPointwiseDivide(strict, loop->now.R, strict));
+  }
+  PetscCall(VectorNorms((Vec[]){loop->now.R, loop->weighed.B, strict}, norms));
+  PetscCall(VecGetSize(loop->now.R, &N));
+  jac->eq->ts->snes->norm = norms[0];
+  loop->weighed           = (Weighed){loop->weighed.B, jac->forms, norms[1] / PetscSqrtReal((PetscReal)N), norms[strict ? 2 : 1] / PetscSqrtReal((PetscReal)N)};
+  PetscCall(ScratchRestore(jac->eq->scratch, &strict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,14 +82,13 @@ PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
 {
   CorrectorMemory *memory = &loop->corrector->memory;
   const Iterate   *now    = &loop->now;
-  PetscReal        bound;
+  const PetscReal  bound  = loop->weighed.bound;
 
   PetscFunctionBegin;
   if (now->jacobian == loop->base.jacobian) {
     NoteRate(loop, rate);
     memory->risk += now->solved.size; /* a rate from a wild excursion would vouch for anything */
   } else {
-    PetscCall(Bound(loop, &bound));
     memory->risk  = bound > HARMLESS * memory->usual + 1 ? PETSC_INFINITY : memory->risk + PetscMax(bound - 2 * now->solved.size, 0);
     memory->usual = PetscMax(bound, now->fresh ? 0 : AGEING * memory->usual);
   }
@@ -95,19 +102,23 @@ PetscErrorCode EvidenceOfUpdate(Loop *loop, PetscReal rate)
    that has not halved coasts on its prediction. That adds up over the steps, so it may have no more than is allowed. */
 static PetscErrorCode Unexplained(const Loop *loop, Vec R, Vec slope, Vec change, PetscReal harmless, PetscReal *hidden)
 {
-  Equation *eq = loop->corrector->eq;
-  Vec       X;
-  PetscReal coasting;
+  Scratch  *scratch = loop->corrector->eq->scratch;
+  Vec       X[3]    = {NULL};
+  PetscReal norms[3];
+  PetscInt  N;
 
   PetscFunctionBegin;
-  PetscCall(WeightsNorm(eq, R, slope, NORM_2, hidden));
-  if (*hidden > harmless) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ScratchGet(eq->scratch, &X));
-  PetscCall(VecCopy(R, X));
-  PetscCall(VectorExcess(X, 1, change, eq->scratch));
-  PetscCall(WeightsNorm(eq, X, loop->corrector->jac->rows, NORM_2, &coasting));
-  *hidden = coasting > SLACK * EvidenceAllowed(loop) + loop->base.solved.left ? coasting : 0;
-  PetscCall(ScratchRestore(eq->scratch, &X));
+  PetscCall(ScratchGet(scratch, &X[1]));
+  PetscCall(VecCopy(R, X[1]));
+  PetscCall(VectorExcess(X[1], 1, change, scratch));
+  PetscCall(VecPointwiseDivide(X[1], X[1], loop->corrector->jac->rows));
+  PetscCall(ScratchGet(scratch, &X[0]));
+  PetscCall(VecPointwiseDivide(X[0], R, slope));
+  PetscCall(VectorNorms(X, norms));
+  PetscCall(VecGetSize(R, &N));
+  for (PetscInt i = 0; i < 2; i++) norms[i] /= PetscSqrtReal((PetscReal)N);
+  *hidden = norms[0] > harmless ? norms[0] : norms[1] > SLACK * EvidenceAllowed(loop) + loop->base.solved.left ? norms[1] : 0;
+  PetscCall(ScratchRestore(scratch, &X[0], &X[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

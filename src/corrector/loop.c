@@ -16,10 +16,12 @@ static PetscErrorCode Evaluate(Loop *loop)
   PetscCall(SNESComputeFunction(snes, now->U, now->R));
   IMEXLMM_DOMAIN_ERROR(snes) = PETSC_FALSE; /* the residual shows it */
   jac->evaluated             = EquationCount(jac->eq);
-  PetscCall(VecNorm(now->R, NORM_2, &snes->norm));
+  loop->weighed.form         = 0;
+  if (jac->formed && !loop->base.jacobian) PetscCall(JacobianSetRows(jac)); /* it will most likely be kept */
+  PetscCall(jac->formed ? EvidenceWeigh(loop) : VecNorm(now->R, NORM_2, &snes->norm));
   PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
   now->r = snes->norm, now->hidden = 0, now->jacobian = 0, now->fresh = PETSC_FALSE;
-  if (loop->base.jacobian) PetscCall(WeightsNorm(jac->eq, now->R, jac->rows, NORM_2, &now->r));
+  if (loop->base.jacobian) now->r = loop->weighed.r;
   else if (now->r >= PETSC_INFINITY) PetscCall(VecNorm(now->R, NORM_1, &now->r)); /* it may be only the squares that overflow */
   if (!(now->r < PETSC_INFINITY)) loop->corrector->memory.fragile = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -39,7 +41,8 @@ static PetscErrorCode Solve(Loop *loop)
   PetscCall(JacobianPrepare(jac, now->U, now->R));
   now->jacobian = jac->memory.count, now->fresh = (PetscBool)(now->jacobian != count);
   if (now->fresh) loop->corrector->memory.rate = now->hidden = 0;
-  if (now->jacobian != loop->base.jacobian) PetscCall(WeightsNorm(jac->eq, now->R, jac->rows, NORM_2, &now->r));
+  if (jac->forms != loop->weighed.form) PetscCall(EvidenceWeigh(loop));
+  if (now->jacobian != loop->base.jacobian) now->r = loop->weighed.r;
   else {
     accuracy.relative = PetscClipInterval(EvidenceAllowed(loop) / loop->base.solved.size * loop->base.r / now->r, accuracy.relative, 0.3);
     accuracy.inner    = controlled ? 0 : SLOW;
@@ -48,7 +51,7 @@ static PetscErrorCode Solve(Loop *loop)
   else if (jac->delicate) PetscCall(EvidenceOfRounding(loop));
   if (loop->reason) PetscFunctionReturn(PETSC_SUCCESS);
   if (jac->delicate) PetscCall(JacobianPrepare(jac, now->U, now->R)); /* an evaluation may overwrite it */
-  PetscCall(JacobianSolve(jac, now->R, accuracy, now->D, &now->solved));
+  PetscCall(JacobianSolve(jac, now->R, jac->forms == loop->weighed.form ? loop->weighed.B : NULL, accuracy, now->D, &now->solved));
   jac->eq->ts->snes->iter++;
   if (jac->delicate && now->solved.accurate && !now->solved.work) loop->reason = SNES_CONVERGED_FNORM_ABS; /* by the user's -ksp_atol */
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -170,11 +173,11 @@ PetscErrorCode LoopSolve(Corrector *corrector, const Demand *demand, Vec guess, 
 
   PetscFunctionBegin;
   EvidenceBegin(&loop);
-  PetscCall(ScratchGet(scratch, &loop.now.R, &loop.now.D, &loop.base.R, &loop.base.D, &loop.spare));
+  PetscCall(ScratchGet(scratch, &loop.weighed.B, &loop.now.R, &loop.now.D, &loop.base.R, &loop.base.D, &loop.spare));
   PetscCall(Run(&loop));
   if (loop.reason < 0) corrector->jac->memory.stale = PETSC_TRUE;
   if (loop.reason < 0 || loop.now.U != U) PetscCall(VecCopy(guess, U));
   *reason = loop.reason;
-  PetscCall(ScratchRestore(scratch, &loop.now.R, &loop.now.D, &loop.base.R, &loop.base.D, &loop.spare));
+  PetscCall(ScratchRestore(scratch, &loop.weighed.B, &loop.now.R, &loop.now.D, &loop.base.R, &loop.base.D, &loop.spare));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,10 +19,18 @@ typedef struct {
   PetscBool fresh;    /* it was formed at U */
 } Iterate;
 
+/* The latest residual over the rows of a Jacobian */
+typedef struct {
+  Vec       B;
+  PetscInt  form;     /* jac->forms then, or 0 */
+  PetscReal r, bound; /* the second is the most error that it can stand for */
+} Weighed;
+
 typedef struct {
   Corrector          *corrector;
   const Demand       *demand;
   Iterate             now, base; /* the first is `damping` times its update away from the second, if that has a Jacobian */
+  Weighed             weighed;
   PetscInt            jacobians; /* that had been formed before this stage */
   PetscReal           damping;
   PetscReal           correction;  /* the largest update */
@@ -34,6 +42,7 @@ typedef struct {
 /* evidence.c */
 PETSC_INTERN void           EvidenceBegin(Loop *);
 PETSC_INTERN PetscReal      EvidenceAllowed(const Loop *);
+PETSC_INTERN PetscErrorCode EvidenceWeigh(Loop *);
 PETSC_INTERN PetscErrorCode EvidenceOfUpdate(Loop *, PetscReal);
 PETSC_INTERN PetscErrorCode EvidenceOfResidual(Loop *);
 PETSC_INTERN PetscErrorCode EvidenceOfRounding(Loop *);

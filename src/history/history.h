@@ -102,6 +102,6 @@ PETSC_INTERN PetscErrorCode HistoryInterpolate(const History *, PetscReal, Vec);
 PETSC_INTERN PetscErrorCode HistoryReexpand(PetscInt, Vec[], PetscReal, PetscReal);
 
 /* kernels.c, for host vectors */
-PETSC_INTERN PetscErrorCode HistoryWeightedNorms(const History *, PetscReal, PetscReal, Vec, PetscReal[4]);
+PETSC_INTERN PetscErrorCode HistoryWeightedSquares(const History *, PetscReal, PetscReal, Vec, PetscReal[4]);
 
 #endif

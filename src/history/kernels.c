@@ -256,9 +256,9 @@ IMEXLMM_SIMD_CLONES static void WeightedSquares(size_t n, const PetscScalar *con
   sums[0] = correction, sums[1] = defect, sums[2] = highest, sums[3] = omitted;
 }
 
-/* The root mean squares of e, d and the top coefficient of Z, over atol + rtol |u|, in one pass and one reduction. Entries
-   count as 0 where the mask, if any, is; the fourth norm is of e on those. atol > 0. */
-PetscErrorCode HistoryWeightedNorms(const History *history, PetscReal atol, PetscReal rtol, Vec mask, PetscReal norms[4])
+/* This rank's part of the mean squares of e, d and the top coefficient of Z, over atol + rtol |u|, in one pass. Entries
+   count as 0 where the mask, if any, is; the fourth is of e on those. atol > 0. */
+PetscErrorCode HistoryWeightedSquares(const History *history, PetscReal atol, PetscReal rtol, Vec mask, PetscReal squares[4])
 {
   const Vec          in[5] = {history->u, history->p.Z[0], history->d, history->p.Z[history->p.order], mask};
   const PetscScalar *x[5]  = {NULL};
@@ -268,9 +268,8 @@ PetscErrorCode HistoryWeightedNorms(const History *history, PetscReal atol, Pets
   PetscCall(VecGetLocalSize(history->u, &n));
   PetscCall(VecGetSize(history->u, &N));
   for (PetscInt i = 0; i < (mask ? 5 : 4); i++) PetscCall(VecGetArrayRead(in[i], &x[i]));
-  WeightedSquares((size_t)n, x, atol, rtol, norms);
+  WeightedSquares((size_t)n, x, atol, rtol, squares);
   for (PetscInt i = 0; i < (mask ? 5 : 4); i++) PetscCall(VecRestoreArrayRead(in[i], &x[i]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, 4, MPIU_REAL, MPIU_SUM, PetscObjectComm((PetscObject)history->u)));
-  for (PetscInt i = 0; i < 4; i++) norms[i] = PetscSqrtReal(norms[i] / (PetscReal)N);
+  for (PetscInt i = 0; i < 4; i++) squares[i] /= (PetscReal)N;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

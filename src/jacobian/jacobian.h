@@ -5,6 +5,7 @@
 
 #include "../equation/equation.h"
 
+#define FINER            1e-3 /* this share of anything is negligible beside it */
 #define KSP_DEFAULT_RTOL 1e-5 /* as PETSc sets it; another value is the user's */
 #define MOST_OUTER       200  /* iterations of our own */
 
@@ -48,6 +49,11 @@ typedef struct {
 } Padding;
 
 typedef struct {
+  Vec       W;     /* the latest product */
+  PetscReal error; /* in the norms of the basis */
+} Gram;
+
+typedef struct {
   Equation      *eq;
   JacobianMemory memory, before;
   PetscBool      renewed;  /* since `before` */
@@ -60,6 +66,7 @@ typedef struct {
   Mat          made;      /* its A, where that has no entries */
   Mat          stored[3]; /* the source's A and P, and the matrix that it colours */
 
+  PetscInt         forms;      /* how often it has been */
   PetscBool        formed;     /* all of the following, from the memory */
   Mat              A, P;       /* or NULL, beside a direct solver */
   PetscObjectState states[2];  /* theirs then */
@@ -78,6 +85,7 @@ typedef struct {
   Vec       U, R, T, rows; /* of the present iterate; the first three are borrowed */
   PetscInt  evaluated;     /* EquationCount() after its residual */
   KSP       outer;
+  Gram      gram;
   Mat       exact;      /* takes its place in the solve under way, or NULL */
   PetscBool transposed; /* and is near its transpose */
   Padding   padding;
@@ -151,8 +159,11 @@ PETSC_INTERN void           JacobianMark(Jacobian *);
 PETSC_INTERN void           JacobianTakeBack(Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
+/* gram.c */
+PETSC_INTERN PetscErrorCode GramOrthogonalize(KSP, PetscInt);
+
 /* solve.c */
-PETSC_INTERN PetscErrorCode JacobianSolve(Jacobian *, Vec, Accuracy, Vec, Solved *);
+PETSC_INTERN PetscErrorCode JacobianSolve(Jacobian *, Vec, Vec, Accuracy, Vec, Solved *);
 PETSC_INTERN PetscErrorCode JacobianSolveExact(Jacobian *, Mat, PetscBool, PetscReal, Vec, Vec, Solved *);
 PETSC_INTERN PetscReal      JacobianGain(const Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianDrift(Jacobian *, Vec, PetscReal *);

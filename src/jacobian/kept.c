@@ -76,7 +76,7 @@ static PetscErrorCode Form(Jacobian *jac, PetscBool here)
   PetscCall(FindGain(jac));
   if (jac->shiftable) memory->factored = wanted;
   if (jac->A) PetscCall(JacobianGetStates(jac, jac->states));
-  jac->formed = PETSC_TRUE;
+  jac->formed = PETSC_TRUE, jac->forms++;
   PetscCall(ScratchRestore(eq->scratch, &jac->R));
   PetscCall(SNESSetSolution(snes, U));
   eq->posed = posed, jac->T = T;

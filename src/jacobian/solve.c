@@ -15,6 +15,7 @@ static PetscErrorCode MatMult_Weighted(Mat S, Vec X, Vec Y)
   PetscCall(MatShellGetContext(S, &jac));
   PetscCall(jac->exact ? MatMult(jac->exact, X, Y) : JacobianMultiply(jac, X, Y));
   PetscCall(VecPointwiseDivide(Y, Y, jac->rows));
+  jac->gram.W = Y;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,6 +54,8 @@ static PetscErrorCode CreateOuter(Jacobian *jac)
   PetscCall(KSPSetType(jac->outer, KSPFGMRES));
   if (jac->bare && !jac->eq->solve) PetscCall(KSPGMRESGetRestart(theirs, &restart));
   if (restart) PetscCall(KSPGMRESSetRestart(jac->outer, restart));
+  PetscCall(KSPSetApplicationContext(jac->outer, &jac->gram));
+  PetscCall(KSPGMRESSetOrthogonalization(jac->outer, GramOrthogonalize));
   PetscCall(KSPMonitorSet(jac->outer, Monitor, jac, NULL));
   PetscCall(KSPGetPC(jac->outer, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
@@ -93,19 +96,19 @@ static PetscErrorCode Iterate(Jacobian *jac, Vec B, PetscReal goal, PetscReal fi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Solved *solved)
+static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Vec B, Accuracy accuracy, Vec X, Solved *solved)
 {
   const PetscReal gain = JacobianGain(jac), tightest = jac->exact  ? accuracy.relative
                                                        : jac->free ? KSP_DEFAULT_RTOL
                                                                    : TIGHTEST; /* differences have far more rounding */
-  Vec             B;
+  Vec             own = NULL;
   PetscReal       first, goal, root;
   PetscInt        N;
 
   PetscFunctionBegin;
   if (!jac->outer) PetscCall(CreateOuter(jac));
-  PetscCall(ScratchGet(jac->eq->scratch, &B));
-  PetscCall(VecPointwiseDivide(B, R, jac->rows));
+  if (!B) PetscCall(ScratchGet(jac->eq->scratch, &own));
+  if (!B) PetscCall(VecPointwiseDivide(B = own, R, jac->rows));
   PetscCall(VecNorm(B, NORM_2, &first));
   PetscCall(VecGetSize(B, &N));
   root = PetscSqrtReal((PetscReal)N);
@@ -124,7 +127,7 @@ static PetscErrorCode SolveWeighted(Jacobian *jac, Vec R, Accuracy accuracy, Vec
     goal             = accuracy.inner > 0 ? root * accuracy.inner * solved->size / gain : first;
     if (!solved->accurate || !(jac->outer->rnorm > PetscMax(goal, tightest * first))) break;
   }
-  PetscCall(ScratchRestore(jac->eq->scratch, &B));
+  PetscCall(ScratchRestore(jac->eq->scratch, &own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -154,8 +157,8 @@ static PetscErrorCode FindPrices(Jacobian *jac, PetscLogDouble flops, PetscInt i
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* X is the update for the residual R, after JacobianPrepare() */
-PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Solved *solved)
+/* X is the update for the residual R, after JacobianPrepare(). B is R over the rows, with its norm, if the caller has that. */
+PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Vec B, Accuracy accuracy, Vec X, Solved *solved)
 {
   const PetscInt before = jac->iterations;
   PetscLogDouble flops[2];
@@ -168,7 +171,7 @@ PetscErrorCode JacobianSolve(Jacobian *jac, Vec R, Accuracy accuracy, Vec X, Sol
   PetscCall(PetscObjectTypeCompare((PetscObject)jac->A, MATMFFD, &free));
   if (free) PetscCall(MatMFFDSetBase(jac->A, jac->U, jac->R));
   PetscCall(PetscGetFlops(&flops[0]));
-  if (!jac->delicate || (jac->free && !free)) PetscCall(SolveWeighted(jac, R, accuracy, X, solved));
+  if (!jac->delicate || (jac->free && !free)) PetscCall(SolveWeighted(jac, R, B, accuracy, X, solved));
   else PetscCall(SolveDelicately(jac, R, X, solved));
   if (jac->bare && !jac->eq->solve && !solved->accurate && jac->outer->reason == KSP_DIVERGED_ITS) {
     jac->memory.yielded = jac->delicate = PETSC_TRUE;
@@ -200,7 +203,7 @@ PetscErrorCode JacobianSolveExact(Jacobian *jac, Mat A, PetscBool transposed, Pe
   if (theirs) PetscCall(KSPGetReusePreconditioner(theirs, &reuse));
   if (theirs) PetscCall(KSPSetReusePreconditioner(theirs, PETSC_TRUE));
   PetscCall(PetscGetFlops(&flops[0]));
-  PetscCall(SolveWeighted(jac, B, (Accuracy){PETSC_MAX_REAL, relative, 0}, X, solved));
+  PetscCall(SolveWeighted(jac, B, NULL, (Accuracy){PETSC_MAX_REAL, relative, 0}, X, solved));
   PetscCall(PetscGetFlops(&flops[1]));
   if (theirs) PetscCall(KSPSetReusePreconditioner(theirs, reuse));
   if (!solved->accurate)
@@ -229,7 +232,7 @@ PetscErrorCode JacobianDrift(Jacobian *jac, Vec X, PetscReal *drift)
   PetscCall(VectorMakeMask(Z, level));
   PetscCall(VecPointwiseMult(Y, level, Y));
   PetscCall(WeightsNorm(jac->eq, X, jac->T, jac->eq->ts->adapt->wnormtype, &size));
-  PetscCall(JacobianSolve(jac, Y, (Accuracy){PETSC_MAX_REAL, LOOSEST, 1}, Z, &solved));
+  PetscCall(JacobianSolve(jac, Y, NULL, (Accuracy){PETSC_MAX_REAL, LOOSEST, 1}, Z, &solved));
   *drift = size > 0 && solved.size < PETSC_INFINITY ? solved.size / size : 0;
   PetscCall(ScratchRestore(jac->eq->scratch, &Y, &Z, &level));
   PetscFunctionReturn(PETSC_SUCCESS);

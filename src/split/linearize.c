@@ -170,7 +170,7 @@ PetscErrorCode LinearizationApproach(const Linearization *lin, PetscReal shift, 
     if (jac->delicate && !SameShift(shift, jac->memory.factored)) jac->memory.stale = PETSC_TRUE;
     PetscCall(JacobianPrepare(jac, lin->state, R));
     if (jac->free) PetscCall(SNESComputeFunction(eq->ts->snes, lin->state, R));
-    PetscCall(JacobianSolve(jac, B, (Accuracy){PETSC_MAX_REAL, ROUGH_SOLVE, 10 * ROUGH_SOLVE}, X, &result));
+    PetscCall(JacobianSolve(jac, B, NULL, (Accuracy){PETSC_MAX_REAL, ROUGH_SOLVE, 10 * ROUGH_SOLVE}, X, &result));
     eq->ts->ksp_its += result.work;
     PetscCall(BorrowEnd(jac));
     if (!lin->split->corrector.plain) PetscCall(SourceReset(jac));

@@ -20,11 +20,12 @@ typedef enum {
 /* What a substep notices on this rank. All are reduced to the maximum. */
 typedef struct {
   HistorySizes sizes;
-  PetscReal    domain;          /* G has signalled a domain error */
-  PetscReal    unsolved;        /* why the corrector has failed, as an SNESConvergedReason negated */
-  PetscReal    unfit;           /* the equation has outgrown this kind of split: see SplitRefit() */
-  PetscReal    clipped;         /* the error, in tolerances, of raising negative unknowns to 0 */
-  PetscReal    minusdmin, dmax; /* from the bounds function */
+  PetscReal    domain;                /* G has signalled a domain error */
+  PetscReal    unsolved;              /* why the corrector has failed, as an SNESConvergedReason negated */
+  PetscReal    unfit;                 /* the equation has outgrown this kind of split: see SplitRefit() */
+  PetscReal    clipped;               /* the error, in tolerances, of raising negative unknowns to 0 */
+  PetscReal    negative[MOST_FIELDS]; /* of a solution that the application has not seen: see SplitTryNegatives() */
+  PetscReal    minusdmin, dmax;       /* from the bounds function */
 } SplitReport;
 
 /* The unknowns that are kept from going negative: those of the index set and of the fields, or if there are neither, all */
@@ -103,6 +104,7 @@ PETSC_INTERN PetscErrorCode SplitView(Split, PetscViewer);
 PETSC_INTERN PetscErrorCode SplitRefuseUnsupported(TS);
 
 /* substep.c */
+PETSC_INTERN PetscErrorCode SplitTryNegatives(Split, PetscReal, const History *, SplitReport *);
 PETSC_INTERN PetscErrorCode SplitSubstep(Split, const SplitPlan *, History *, SplitReport *, PetscBool *);
 
 /* positivity.c */

@@ -38,8 +38,9 @@ struct _n_Split {
   Corrector        corrector;
   CorrectorMemory  before; /* at the mark */
   Signature        signature;
-  PetscBool        outdated;    /* a setter has been called since */
-  PetscBool        constrained; /* G was found to take part in a constraint */
+  PetscBool        outdated;              /* a setter has been called since */
+  PetscBool        constrained;           /* G was found to take part in a constraint */
+  PetscBool        negative[MOST_FIELDS]; /* the equation is known to take such values of a field */
   Positivity       positivity;
   Notices         *notices;
   Record          *record;

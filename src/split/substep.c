@@ -53,6 +53,41 @@ static PetscErrorCode PostStage(Split split, PetscReal time, Vec *U)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The loop may end on a rate, without evaluating its solution */
+static PetscBool MayLeaveDomain(Split split)
+{
+  PetscBool untried = PETSC_FALSE;
+
+  for (PetscInt f = 0; f < split->equation.fields; f++) untried = (PetscBool)(untried || !split->negative[f]);
+  return (PetscBool)(untried && !split->kind->direct && split->equation.ts->snes->reason == SNES_CONVERGED_SNORM_RELATIVE);
+}
+
+/* Domains end at 0, as a rule, and no later step could mend a solution outside. So the first negative value of each field is tried out.
+   The report is that of all ranks. */
+PetscErrorCode SplitTryNegatives(Split split, PetscReal time, const History *history, SplitReport *report)
+{
+  Equation    *eq     = &split->equation;
+  HistorySizes unused = {.size = 0};
+  PetscBool    first  = PETSC_FALSE;
+  PetscReal    norm;
+  int          outside;
+  Vec          V, R;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < eq->fields; f++) first = (PetscBool)(first || (report->negative[f] > 0 && !split->negative[f]));
+  if (!first) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ScratchGet(eq->scratch, &V, &R));
+  PetscCall(HistoryDerivative(history, V, &unused));
+  PetscCall(EquationPart(eq, split->kind->part, time, history->u, V, R));
+  PetscCall(VecNorm(R, NORM_1, &norm));
+  PetscCall(ScratchRestore(eq->scratch, &V, &R));
+  outside = IMEXLMM_DOMAIN_ERROR(eq->ts->snes) || !(norm < PETSC_INFINITY), IMEXLMM_DOMAIN_ERROR(eq->ts->snes) = PETSC_FALSE;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &outside, 1, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)eq->ts)));
+  if (outside) report->unsolved = -(PetscReal)SNES_DIVERGED_FUNCTION_NANORINF, split->corrector.memory.fragile = PETSC_TRUE;
+  for (PetscInt f = 0; f < eq->fields && !outside; f++) split->negative[f] = (PetscBool)(split->negative[f] || report->negative[f] > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After the last of several sweeps, one more solve gives u the benefit of its evaluation */
 static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitReport *report, PetscBool *accept)
 {
@@ -70,6 +105,7 @@ static PetscErrorCode Sweep(Split split, Stage *stage, History *history, SplitRe
   if (ts->snes->reason < 0 || sweeps == 1 || stage->sweep == sweeps) {
     if (split->positivity.on && ts->snes->reason >= 0) PetscCall(PositivityEnforce(split, stage, history->u, &report->clipped));
     PetscCall(PostStage(split, plan->time, &history->u));
+    if (MayLeaveDomain(split)) PetscCall(VectorFindNegatives(history->u, eq->fields, report->negative));
     PetscCall(TSAdaptCheckStage(ts->adapt, ts, plan->time, history->u, accept));
     if (!*accept) PetscFunctionReturn(PETSC_SUCCESS);
   }

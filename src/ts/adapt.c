@@ -68,9 +68,27 @@ PetscErrorCode TSEvaluateWLTE_IMEXLMM(TS ts, PETSC_UNUSED NormType type, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The norms of the substep just computed; *omitted is that of its correction of the algebraic unknowns, which follow the others and
-   may jump. The usual case takes one pass and one reduction. */
-static PetscErrorCode FindNorms(TS ts, ControlStep *step, PetscReal *omitted)
+static PetscBool HasUsualWeights(TS ts)
+{
+  const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  return (PetscBool)(VectorIsHost(lmm->history.u) && !ts->vatol && !ts->vrtol && ts->atol > 0 && ts->adapt->wnormtype == NORM_2 && ts->adapt->ignore_max <= 0 &&
+                     !(SplitGetTraits(lmm->split).hasexplicit && SplitGetEquation(lmm->split)->mass));
+}
+
+/* With those weights the errors take one pass, and the caller sums their squares along with other things */
+PetscErrorCode AdaptMeasure(TS ts, PetscReal squares[4])
+{
+  const TS_IMEXLMM *lmm = (TS_IMEXLMM *)ts->data;
+
+  PetscFunctionBegin;
+  if (lmm->controlled && HasUsualWeights(ts))
+    PetscCall(HistoryWeightedSquares(&lmm->history, ts->atol, ts->rtol, SplitGetEquation(lmm->split)->unknowns, squares));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The norms of the substep just computed; *omitted is that of its correction of the algebraic unknowns, which follow the others and may jump */
+static PetscErrorCode FindNorms(TS ts, const PetscReal squares[4], ControlStep *step, PetscReal *omitted)
 {
   TS_IMEXLMM    *lmm       = (TS_IMEXLMM *)ts->data;
   const History *history   = &lmm->history;
@@ -80,9 +98,8 @@ static PetscErrorCode FindNorms(TS ts, ControlStep *step, PetscReal *omitted)
   Vec       X, T;
 
   PetscFunctionBegin;
-  if (VectorIsHost(history->u) && !ts->vatol && !ts->vrtol && ts->atol > 0 && ts->adapt->wnormtype == NORM_2 && ts->adapt->ignore_max <= 0 &&
-      !(explicit && eq->mass))
-    PetscCall(HistoryWeightedNorms(history, ts->atol, ts->rtol, eq->unknowns, norms));
+  if (HasUsualWeights(ts))
+    for (PetscInt i = 0; i < 4; i++) norms[i] = PetscSqrtReal(squares[i]);
   else {
     PetscCall(ScratchGet(eq->scratch, &X, &T));
     PetscCall(WeightsOfError(eq, history->u, T));
@@ -116,7 +133,7 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
 
   PetscFunctionBegin;
   if (seen.first) seen.k *= 2;
-  PetscCall(FindNorms(ts, &seen, &omitted));
+  PetscCall(FindNorms(ts, step->squares, &seen, &omitted));
   if (PetscIsInfOrNanReal(seen.correction + seen.defect + seen.top)) step->outcome = OUTCOME_NONFINITE;
   if (step->outcome != OUTCOME_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, step->k, PETSC_FALSE, NULL, &changed));

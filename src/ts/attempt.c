@@ -1,13 +1,41 @@
 /* One attempt at a step of the application, covered by as many substeps as the pace demands. */
 #include "tsimexlmmimpl.h"
 
-/* What the ranks tell each other after a substep, in one reduction to the maximum */
+/* What the ranks tell each other after a substep, in one reduction: sums of the first, and maxima of the rest */
 typedef struct {
+  PetscReal    squares[4];
   SplitReport  split;
   ChoiceReport choice;
   FieldSizes   fields;
   PetscReal    solution;
 } Report;
+
+static void MPIAPI Merge(void *in, void *inout, int *count, PETSC_UNUSED MPI_Datatype *type)
+{
+  const PetscReal *from = (PetscReal *)in;
+  PetscReal       *to   = (PetscReal *)inout;
+
+  for (size_t i = 0; i < *count * sizeof(Report) / sizeof(PetscReal); i++)
+    to[i] = i * sizeof(PetscReal) % sizeof(Report) < offsetof(Report, split) ? to[i] + from[i] : PetscMax(to[i], from[i]);
+}
+
+static PetscErrorCode Share(MPI_Comm comm, Report *report)
+{
+  MPI_Datatype type;
+  MPI_Op       merge;
+  PetscMPIInt  size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  if (size == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Type_contiguous(sizeof(Report) / sizeof(PetscReal), MPIU_REAL, &type));
+  PetscCallMPI(MPI_Type_commit(&type));
+  PetscCallMPI(MPI_Op_create(Merge, 1, &merge));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, report, 1, type, merge, comm));
+  PetscCallMPI(MPI_Op_free(&merge));
+  PetscCallMPI(MPI_Type_free(&type));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* Returns to the beginning of the step. What the solver has learnt serves the next attempt, unless it is to leave no trace `at all`, or a
    replay might have to repeat the run without this one. */
@@ -59,11 +87,14 @@ static PetscErrorCode Substep(TS ts, Step *step)
   PetscCall(error);
   PetscCall(OversightMeasure(ts, sizes, &report.fields));
   PetscCall(RetuneMeasure(&lmm->chooser, &lmm->pace, &lmm->history, &report.choice));
+  if (accept && report.split.unsolved == 0) PetscCall(AdaptMeasure(ts, report.squares));
   lmm->substeps++;
   lmm->solves += plan.parameters.sweeps + (plan.parameters.sweeps > 1 ? 1 : 0);
-  /* The only reduction of a fixed step. A solution changed on some rank is rare enough to learn of it this late. */
+  /* The only reduction of a step with a direct solver. A solution changed on some rank is rare enough to learn of it this late. */
   report.solution = step->solution;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &report, sizeof(report) / sizeof(PetscReal), MPIU_REAL, MPIU_MAX, PetscObjectComm((PetscObject)ts)));
+  PetscCall(Share(PetscObjectComm((PetscObject)ts), &report));
+  if (accept) PetscCall(SplitTryNegatives(lmm->split, plan.time, &lmm->history, &report.split));
+  PetscCall(PetscArraycpy(step->squares, report.squares, 4));
   step->solution = SOLUTION_OURS;
   step->clipped  = report.split.clipped;
   step->unsolved = (SNESConvergedReason)-report.split.unsolved;

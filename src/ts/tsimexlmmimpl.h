@@ -51,6 +51,7 @@ typedef struct {
   PetscReal           limit;   /* on the substeps of a further attempt, or under error control on its start */
   ControlRejections   rejections;
   WatchSizes          sizes;             /* of the last substep */
+  PetscReal           squares[4];        /* its errors, by AdaptMeasure() */
   PetscReal           clipped;           /* its error from that of negative unknowns */
   PetscReal           shorter;           /* what that should be cut to */
   SNESConvergedReason unsolved;          /* and why the corrector has failed in it */
@@ -124,6 +125,7 @@ PETSC_INTERN PetscBool      EventsAskRestart(TS);
 
 /* adapt.c */
 PETSC_INTERN PetscErrorCode AdaptFindMode(TS, Step *);
+PETSC_INTERN PetscErrorCode AdaptMeasure(TS, PetscReal[4]);
 PETSC_INTERN PetscErrorCode AdaptAssess(TS, Step *);
 PETSC_INTERN PetscInt       AdaptNextOutput(TS, PetscReal);
 PETSC_INTERN PetscReal      AdaptNextStop(TS, PetscReal);

@@ -1,4 +1,5 @@
 /* Entry by entry: maxima that wait for the reduction of the step, and masks of 0 and 1. */
+#include <petsc/private/vecimpl.h>
 #include "vector.h"
 
 #define ROUNDER 0x1p30 /* adding and subtracting it rounds off the last bits of a number near 1 */
@@ -30,6 +31,27 @@ PetscErrorCode VectorLargestOfFields(Vec X, PetscInt fields, PetscReal norm[])
   if (fields == 1) *norm = Largest((size_t)(last - first) * (PetscDefined(USE_COMPLEX) ? 2 : 1), (const PetscReal *)x);
   for (PetscInt i = 0, f = first % fields; fields > 1 && i < last - first; i++, f = f + 1 < fields ? f + 1 : 0)
     norm[f] = PetscMax(norm[f], PetscAbsScalar(x[i]));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets found[f] to 1 if field f has a negative entry; on the host, among those of this rank */
+PetscErrorCode VectorFindNegatives(Vec X, PetscInt fields, PetscReal found[])
+{
+  const PetscScalar *x;
+  PetscReal          least;
+  PetscInt           first, last;
+
+  PetscFunctionBegin;
+  if (!VectorIsHost(X)) {
+    PetscCall(VecMin(X, NULL, &least));
+    found[0] = least < 0;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(VecGetOwnershipRange(X, &first, &last));
+  PetscCall(VecGetArrayRead(X, &x));
+  for (PetscInt i = 0, f = first % fields; i < last - first; i++, f = f + 1 < fields ? f + 1 : 0)
+    if (PetscRealPart(x[i]) < 0) found[f] = 1;
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,5 +149,18 @@ PetscErrorCode VectorFillZeros(Vec X, Scratch *scratch)
   PetscCall(VecAXPY(Y, -1, mask));
   PetscCall(VecAXPY(X, size > 0 ? size : 1, Y));
   PetscCall(ScratchRestore(scratch, &Y, &mask));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The 2-norms of those that are not NULL, in one reduction. A nest would take its global norm for the local one. */
+PetscErrorCode VectorNorms(const Vec X[3], PetscReal norms[3])
+{
+  const PetscBool together = (PetscBool)(X[0]->ops->norm_local && strcmp(((PetscObject)X[0])->type_name, VECNEST) != 0);
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < 3; i++)
+    if (X[i]) PetscCall((together ? VecNormBegin : VecNorm)(X[i], NORM_2, &norms[i]));
+  for (PetscInt i = 0; i < 3; i++)
+    if (X[i] && together) PetscCall(VecNormEnd(X[i], NORM_2, &norms[i]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -85,6 +85,8 @@ PETSC_INTERN PetscErrorCode VectorTouch(Vec);
 /* entries.c */
 #define VectorLargest(X, norm) VectorLargestOfFields(X, 1, norm)
 PETSC_INTERN PetscErrorCode VectorLargestOfFields(Vec, PetscInt, PetscReal[]);
+PETSC_INTERN PetscErrorCode VectorNorms(const Vec[3], PetscReal[3]);
+PETSC_INTERN PetscErrorCode VectorFindNegatives(Vec, PetscInt, PetscReal[]);
 PETSC_INTERN PetscErrorCode VectorSetFields(Vec, PetscInt, const PetscReal[]);
 PETSC_INTERN PetscErrorCode VectorDivide(Vec, Vec, Vec, Scratch *);
 PETSC_INTERN PetscErrorCode VectorExcess(Vec, PetscReal, Vec, Scratch *);

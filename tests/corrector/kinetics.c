@@ -137,7 +137,7 @@ static PetscErrorCode ASolutionStaysInTheDomain(void)
 {
   PetscFunctionBeginUser;
   PetscCall(SetOptions("-ts_atol 1e-6 -ts_rtol 1e-6"));
-  PetscCall(ExpectEnd((System){.n = 1, .f = Root, .initial = {1}, .end = 5}, 1e-6, 1e-2, 600));
+  for (int i = 0; i < 20; i++) PetscCall(ExpectEnd((System){.n = 1, .f = Root, .initial = {1 + 0.01 * i}, .end = 5}, 1e-6, 1e-2, 600));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -28,7 +28,7 @@ def tutorial() -> list[Result]:
             logs = [output(f"{run}:{file} {options} -ts_atol {options.split()[-1]}", cwd=scratch) for _ in range(3)]
             steps, saves, back, loads = (min(float(re.findall(rf"(?m)^{event} +\d+ \S+ +(\S+)", log)[0]) for log in logs)
                                          for event in ("TSStep", "TSTrajectorySet", "TSAdjointStep", "TSTrajectoryGet"))
-            results.append({"method": method, "options": options, "error": distance(file, reference) / max(map(abs, read_vec(reference))),
+            results.append({"method": method, "options": options, "error": distance(file, reference) / max(abs(x) for x in read_vec(reference)),
                             "seconds": steps + saves + back + loads, "backward": back + loads, "steps": steps, "back": back})
             print(results[-1], flush=True)
     return results
