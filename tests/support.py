@@ -28,8 +28,19 @@ def output(command: str, ranks: int = 1, **options: Any) -> str:
 
 def summary(command: str, ranks: int = 1, **options: Any) -> dict[str, Any]:
     """The `name = value` lines of a run that succeeds."""
+    return parse(output(command, ranks, **options))
+
+
+def counted(command: str, ranks: int, **options: Any) -> tuple[dict[str, Any], list[dict[str, float]]]:
+    """Its summary, and what each rank has asked of MPI."""
+    done = launch(f"/usr/bin/env LD_PRELOAD={BUILD}/bench/libcount.so {BUILD}/bin/{command}", ranks, check=True, **options)
+    return parse(done.stdout), [dict(zip(("reductions", "messages", "bytes", "file", "memory"), map(float, line.split()[1:])))
+                                for line in done.stderr.splitlines() if line.startswith("counted ")]
+
+
+def parse(text: str) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for line in output(command, ranks, **options).splitlines():
+    for line in text.splitlines():
         name, found, value = line.partition(" = ")
         if found:
             try:

@@ -10,31 +10,31 @@ void LinesOpen(Reader *reader, Lines *lines)
   unsigned char b[4] = {1, 1, 1, 1};
 
   *lines = (Lines){.reader = reader, .unit = 1};
-  if (fread(b, 1, sizeof(b), reader->file) >= 2) {
+  if (gzread(reader->file, b, sizeof(b)) >= 2) {
     lines->bigendian = (PetscBool)(!b[0] || (b[0] == 0xfe && b[1] == 0xff));
     if (lines->bigendian ? !b[0] && !b[1] : !b[2] && !b[3]) lines->unit = 4;
     else if (lines->bigendian || !b[1] || (b[0] == 0xff && b[1] == 0xfe)) lines->unit = 2;
   }
-  rewind(reader->file);
+  gzrewind(reader->file);
 }
 
 /* The next character, or EOF. Beyond ASCII only spaces and signs matter, so bad UTF-8 may pass as anything else. */
 static long Character(Lines *lines)
 {
-  FILE *file = lines->reader->file;
-  long  code = 0;
+  gzFile file = lines->reader->file;
+  long   code = 0;
 
   for (int i = 0; i < lines->unit; i++) {
-    const long byte = getc_unlocked(file);
+    const long byte = gzgetc(file);
 
     if (byte == EOF) return EOF;
     code += byte << (8 * (lines->bigendian ? lines->unit - 1 - i : i));
   }
   for (int more = lines->unit > 1 || code < 0xc2 ? 0 : code < 0xe0 ? 1 : 2, first = 1; more > 0; more--, first = 0) {
-    const int byte = getc_unlocked(file);
+    const int byte = gzgetc(file);
 
     if (byte < 0x80 || byte >= 0xc0) {
-      ungetc(byte, file);
+      gzungetc(byte, file);
       return '?';
     }
     code = (first ? code % (more == 1 ? 32 : 16) : code) * 64 + byte % 64;

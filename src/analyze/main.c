@@ -1,16 +1,18 @@
 static const char help[] = "Can u' = L u be made unconditionally stable with a multiple of A0 implicit, and with which delta and sigma?\n"
-                           "The matrices are Matrix Market or PETSc binary files; A0 is negative definite.\n\n"
+                           "The matrices are Matrix Market or PETSc binary files, plain or gzipped; A0 is negative definite.\n\n"
                            "  imexlmm-analyze -implicit A0.mtx -full L.mtx -order 3 -diagram split.svg\n"
                            "  imexlmm-analyze -implicit A0.mtx -explicit B.mtx\n\n";
 
 #include "../program/program.h"
 #include "reader.h"
 
+#define ALL_EIGENVALUES 100 /* up to this size the analysis finds them all */
+
 typedef struct {
   char      implicit[PETSC_MAX_PATH_LEN], other[PETSC_MAX_PATH_LEN], diagram[PETSC_MAX_PATH_LEN];
   PetscBool full; /* the other matrix is L, and not L - A0 */
   PetscInt  order;
-  PetscReal delta, sigma, p, gap;
+  PetscReal delta, sigma, p, gap, unpacked;
 } Request;
 
 typedef struct {
@@ -35,9 +37,11 @@ static PetscErrorCode ReadOptions(Request *r)
   PetscCall(PetscOptionsReal("-sigma", "A sigma to keep", NULL, r->sigma, &r->sigma, &sigma));
   PetscCall(PetscOptionsReal("-p", "Which numerical range W_p; if not given, the best of 1, 2 and 0", NULL, r->p, &r->p, &p));
   PetscCall(PetscOptionsReal("-gap", "Safety margin of the choice", NULL, r->gap, &r->gap, NULL));
+  PetscCall(PetscOptionsReal("-max_unpacked", "Megabytes that a gzipped file may hold; 0 for 100 times its size, or 64", NULL, 0, &r->unpacked, NULL));
   PetscCall(PetscOptionsString("-diagram", "SVG file for the diagram, W_p and the eigenvalues", NULL, "", r->diagram, sizeof(r->diagram), &diagram));
   PetscOptionsEnd();
   if (explicit) PetscCall(PetscStrncpy(r->other, rest, sizeof(r->other)));
+  PetscCheck(r->unpacked >= 0, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-max_unpacked must be a number of megabytes, or 0 for the default");
   if (!p) r->p = IMEXLMM_BEST_P;
   PetscCheck(!diagram || r->diagram[0], PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "-diagram needs the name of a file");
   PetscCheck((!delta || r->delta != PETSC_DECIDE) && (!sigma || r->sigma != PETSC_DECIDE), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
@@ -94,7 +98,7 @@ static const char *BaseName(const char path[])
   return slash ? slash + 1 : path;
 }
 
-static PetscErrorCode Report(IMEXLMMSpectrum spectrum, const Request *r)
+static PetscErrorCode Report(IMEXLMMSpectrum spectrum, const Request *r, PetscInt N)
 {
   const int     digits = r->gap < 1e-3 ? 12 : 6; /* rounding must not use up the margin */
   IMEXLMMPoints range, eigenvalues;
@@ -124,6 +128,7 @@ static PetscErrorCode Report(IMEXLMMSpectrum spectrum, const Request *r)
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s", text));
   PetscCall(PrintBox("w", &range));
   PetscCall(PrintBox("lambda", &eigenvalues));
+  if (eigenvalues.n) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "lambda_extent = %s\n", N > ALL_EIGENVALUES ? "lower-bound" : "complete"));
   snprintf(text, sizeof(text), "%s and %s: %s", BaseName(r->implicit), BaseName(r->other), IMEXLMMVerdicts[a.verdict]);
   if (r->diagram[0])
     PetscCall(
@@ -149,14 +154,14 @@ static PetscErrorCode Analyze(void)
   PetscCall(IMEXLMMSpectrumSetFromOptions(spectrum));
   PetscCall(PetscOptionsHasHelp(NULL, &helping));
   if (request.implicit[0] && request.other[0]) {
-    PetscCall(ReadMatrix(PETSC_COMM_WORLD, request.implicit, 0, &A0));
+    PetscCall(ReadMatrix(PETSC_COMM_WORLD, request.implicit, 0, request.unpacked, &A0));
     PetscCall(MatGetSize(A0, &N, NULL));
-    PetscCall(ReadMatrix(PETSC_COMM_WORLD, request.other, N, &L));
+    PetscCall(ReadMatrix(PETSC_COMM_WORLD, request.other, N, request.unpacked, &L));
     if (!request.full) PetscCall(MatAXPY(L, 1, A0, DIFFERENT_NONZERO_PATTERN));
     PetscCall(IMEXLMMSpectrumSetOperators(spectrum, A0, L));
     PetscCall(MatDestroy(&A0));
     PetscCall(MatDestroy(&L));
-    PetscCall(Report(spectrum, &request));
+    PetscCall(Report(spectrum, &request, N));
   } else
     PetscCheck(helping, PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "Two matrices are needed: give -implicit FILE, and -full FILE or -explicit FILE. See -help");
   PetscCall(IMEXLMMSpectrumDestroy(&spectrum));

@@ -3,25 +3,48 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#define MEGABYTE        1e6
+#define ALWAYS_UNPACKED (64 * MEGABYTE)
+#define USUAL_RATIO     100 /* a matrix shrinks by far less */
+
+/* Unpacks it once and keeps nothing, for its size and its checksum */
+static void Measure(Reader *reader)
+{
+  const double limit = reader->limit > 0 ? reader->limit : PetscMax(ALWAYS_UNPACKED, USUAL_RATIO * reader->bytes);
+  char         buffer[BUFSIZ];
+  int          n, error;
+
+  for (reader->bytes = 0; reader->bytes <= limit && (n = gzread(reader->file, buffer, sizeof(buffer))) > 0;) reader->bytes += n;
+  gzerror(reader->file, &error);
+  if (reader->bytes > limit) ReaderFail(reader, "it unpacks to more than %.4g MB. If that is right, raise -max_unpacked", limit / MEGABYTE);
+  else if (error) ReaderFail(reader, "the packed file is %s. Fetch or pack it again", error == Z_BUF_ERROR ? "truncated" : "corrupt");
+}
+
 static PetscErrorCode Parse(Reader *reader)
 {
   struct stat   status;
-  unsigned char start[8] = {0};
+  unsigned char start[512] = {0};
 
   PetscFunctionBeginUser;
   if (stat(reader->path, &status)) ReaderFail(reader, "%s. Check the name of the file", strerror(errno));
   else if (!S_ISREG(status.st_mode)) ReaderFail(reader, "this is not a regular file. Name a matrix file");
-  else if (!status.st_size) ReaderFail(reader, "the file is empty. Write it again");
+  else if (!(reader->file = gzopen(reader->path, "rb"))) ReaderFail(reader, "%s. Make the file readable", strerror(errno));
   if (reader->error[0]) PetscFunctionReturn(PETSC_SUCCESS);
   reader->bytes = (double)status.st_size;
-  reader->file  = fopen(reader->path, "rb");
-  if (!reader->file || !fread(start, 1, sizeof(start), reader->file)) ReaderFail(reader, "%s. Make the file readable", strerror(errno));
-  else if ((start[0] == 0x1f && start[1] == 0x8b) || !memcmp(start, "PK\3\4", 4)) ReaderFail(reader, "the file is compressed. Unpack it first");
-  else {
-    rewind(reader->file);
-    PetscCall(IsPetscBinary(start) ? ReadPetscBinary(reader) : ReadMatrixMarket(reader));
-  }
-  if (reader->file) fclose(reader->file);
+  if (!gzdirect(reader->file)) Measure(reader);
+  gzrewind(reader->file);
+  if (gzread(reader->file, start, sizeof(start)) <= 0) ReaderFail(reader, "the file is empty. Write it again");
+  else if (!memcmp(start + 257, "ustar", 5)) ReaderFail(reader, "this is an archive. Take the matrix out of it with tar xf");
+  else if (!memcmp(start, "PK\3\4", 4) || !memcmp(start, "BZh", 3) ||
+           !memcmp(start,
+                   "\xfd"
+                   "7zXZ",
+                   5) ||
+           !memcmp(start, "\x1f\x8b", 2))
+    ReaderFail(reader, "the file is compressed, and not just once by gzip. Unpack it first");
+  gzrewind(reader->file);
+  if (!reader->error[0]) PetscCall(IsPetscBinary(start) ? ReadPetscBinary(reader) : ReadMatrixMarket(reader));
+  gzclose(reader->file);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,10 +70,11 @@ static PetscErrorCode Assemble(Reader *reader, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Matrix Market or PETSc binary file, told apart by its contents. Its size must be `expected`, unless that is 0. */
-PetscErrorCode ReadMatrix(MPI_Comm comm, const char path[], PetscInt expected, Mat *A)
+/* A Matrix Market or PETSc binary file, told apart by its contents. Its size must be `expected`, unless that is 0.
+   If it is packed, it may hold so many megabytes; 0 stands for the default. */
+PetscErrorCode ReadMatrix(MPI_Comm comm, const char path[], PetscInt expected, double megabytes, Mat *A)
 {
-  Reader      reader = {.comm = comm, .path = path, .expected = expected};
+  Reader      reader = {.comm = comm, .path = path, .expected = expected, .limit = megabytes * MEGABYTE};
   PetscMPIInt rank, size, culprit;
 
   PetscFunctionBeginUser;

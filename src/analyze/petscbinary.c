@@ -29,15 +29,15 @@ PetscBool IsPetscBinary(const unsigned char start[8])
   return (PetscBool)(IsClass(BigEndian(start, 4)) || IsClass(BigEndian(start, 8)));
 }
 
-static uint64_t Next(Reader *reader, FILE *file, int n)
+static uint64_t Next(Reader *reader, gzFile file, int n)
 {
   unsigned char bytes[8] = {0};
 
-  if (fread(bytes, 1, (size_t)n, file) != (size_t)n) ReaderFail(reader, "the file is truncated, at %.0f bytes. Write it again", reader->bytes);
+  if (gzread(file, bytes, (unsigned)n) != n) ReaderFail(reader, "the file is truncated, at %.0f bytes. Write it again", reader->bytes);
   return BigEndian(bytes, n);
 }
 
-static long long Integer(const Format *format, FILE *file)
+static long long Integer(const Format *format, gzFile file)
 {
   const uint64_t bits = Next(format->reader, file, format->width);
 
@@ -63,14 +63,14 @@ static void FindParts(Format *format, double start, double entries)
     const double end = start + 8 * entries * format->parts;
 
     if (end == reader->bytes) return;
-    if (end + format->width <= reader->bytes && !fseeko(reader->file, (off_t)end, SEEK_SET) && IsClass((uint64_t)Integer(format, reader->file))) return;
+    if (end + format->width <= reader->bytes && gzseek(reader->file, (z_off_t)end, SEEK_SET) >= 0 && IsClass((uint64_t)Integer(format, reader->file))) return;
   }
   ReaderFail(reader, "the file is %s: it has %.0f bytes, and its header calls for %.0f with real doubles. Write it again",
              reader->bytes < start + 8 * entries ? "truncated" : "corrupt", reader->bytes, start + 8 * entries);
 }
 
 /* The lengths of the rows, the columns and the values follow one another, so each gets a cursor of its own */
-static PetscErrorCode ReadRows(const Format *format, long long entries, FILE *lengths, FILE *columns, double values)
+static PetscErrorCode ReadRows(const Format *format, long long entries, gzFile lengths, gzFile columns, double values)
 {
   Reader   *reader = format->reader;
   long long before = 0;
@@ -82,8 +82,8 @@ static PetscErrorCode ReadRows(const Format *format, long long entries, FILE *le
     if (length < 0 || (entries != DENSE && length > entries - before))
       ReaderFail(reader, "the file is corrupt: row %" PetscInt_FMT " claims %lld entries. Write it again", row + 1, length);
     if (row == reader->first) {
-      fseeko(columns, (off_t)format->width * (4 + reader->N + before), SEEK_SET);
-      fseeko(reader->file, (off_t)values + (off_t)8 * format->parts * before, SEEK_SET);
+      gzseek(columns, (z_off_t)format->width * (4 + reader->N + before), SEEK_SET);
+      gzseek(reader->file, (z_off_t)values + (z_off_t)8 * format->parts * before, SEEK_SET);
     }
     for (long long k = 0; row >= reader->first && row < reader->last && k < length && !reader->error[0]; k++) {
       const long long column = entries == DENSE ? k : Integer(format, columns);
@@ -103,10 +103,10 @@ PetscErrorCode ReadPetscBinary(Reader *reader)
   Format    format = {reader, IsClass(Next(reader, reader->file, 4)) ? 4 : 8, 1};
   long long header[4];
   double    entries, values;
-  FILE     *lengths, *columns;
+  gzFile    lengths, columns;
 
   PetscFunctionBeginUser;
-  rewind(reader->file);
+  gzrewind(reader->file);
   for (int i = 0; i < 4; i++) header[i] = Integer(&format, reader->file);
   if (header[0] != MAT_FILE_CLASSID) ReaderFail(reader, "the file begins with another PETSc object than a matrix. Write the matrix first, with MatView()");
   entries = header[3] == DENSE ? (double)header[1] * (double)header[2] : (double)header[3];
@@ -114,11 +114,11 @@ PetscErrorCode ReadPetscBinary(Reader *reader)
   values = format.width * (header[3] == DENSE ? 4 : 4 + (double)reader->N + entries);
   if (!reader->error[0]) FindParts(&format, values, entries);
   if (reader->error[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  lengths = fopen(reader->path, "rb");
-  columns = fopen(reader->path, "rb");
-  if (lengths && columns && !fseeko(lengths, (off_t)4 * format.width, SEEK_SET)) PetscCall(ReadRows(&format, header[3], lengths, columns, values));
+  lengths = gzopen(reader->path, "rb");
+  columns = gzopen(reader->path, "rb");
+  if (lengths && columns && gzseek(lengths, (z_off_t)4 * format.width, SEEK_SET) >= 0) PetscCall(ReadRows(&format, header[3], lengths, columns, values));
   else ReaderFail(reader, "the file could not be opened again. Raise the limit on open files");
-  if (lengths) fclose(lengths);
-  if (columns) fclose(columns);
+  if (lengths) gzclose(lengths);
+  if (columns) gzclose(columns);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,12 +3,14 @@
 #define IMEXLMM_READER_H
 
 #include <imexlmmspectrum.h>
+#include <zlib.h>
 
 typedef struct {
   MPI_Comm       comm;
   const char    *path;
-  FILE          *file;
-  double         bytes;
+  gzFile         file;           /* zlib passes a plain file through */
+  double         bytes;          /* unpacked */
+  double         limit;          /* on those of a packed file, or 0 for the default */
   PetscInt       expected;       /* the size that the matrix must have, or 0 */
   PetscInt       N, first, last; /* its size, and this rank's rows */
   PetscSegBuffer rows, columns, values;
@@ -17,7 +19,7 @@ typedef struct {
   char           error[512]; /* the first thing found wrong; reading stops at it */
 } Reader;
 
-PetscErrorCode ReadMatrix(MPI_Comm, const char[], PetscInt, Mat *);
+PetscErrorCode ReadMatrix(MPI_Comm, const char[], PetscInt, double, Mat *);
 
 void           ReaderFail(Reader *, const char[], ...) PETSC_ATTRIBUTE_FORMAT(2, 3);
 PetscErrorCode ReaderSetSize(Reader *, long long, long long, double);

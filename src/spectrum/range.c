@@ -212,15 +212,14 @@ static void BuildPolygons(IMEXLMMSpectrum sp, Range range)
 /* Brings W_p to the given stage, as far as that is possible. Before RANGE_DONE the outer polygon is only its real extent. */
 PetscErrorCode SpectrumGetRange(IMEXLMMSpectrum sp, PetscReal p, RangeStage stage, Range *result)
 {
-  Range range = sp->ranges;
+  Range *place = &sp->ranges, range;
 
   PetscFunctionBegin;
-  while (range && range->p != p) range = range->next;
+  while ((range = *place) && range->p != p) place = &range->next;
   if (!range) {
     PetscCall(PetscNew(&range));
-    range->p    = p;
-    range->next = sp->ranges;
-    sp->ranges  = range;
+    range->p = p;
+    *place   = range;
     if (!sp->failed) PetscCall(ProbeHermitian(sp, range));
   }
   *result = range;

@@ -15,6 +15,7 @@
   Level: intermediate
 
   Notes:
+  Beyond 100 unknowns their extent is a lower bound, as the search may stop short of a lone one.
   Their error is small beside the largest. One near 0 gets a relative accuracy once `IMEXLMMSpectrumChoose()` has needed it.
 
   If the analysis fails there are none, and `IMEXLMMSpectrumGetReason()` says why.
@@ -25,7 +26,8 @@ PetscErrorCode IMEXLMMSpectrumGetEigenvalues(IMEXLMMSpectrum sp, IMEXLMMPoints *
 {
   PetscFunctionBegin;
   PetscCall(SpectrumSetUp(sp));
-  PetscCall(SpectrumFindEigenvalues(sp, RANGE_ENDS));
+  if (sp->twinned) PetscCall(TwinShare(sp, sp->twin ? IMEXLMMSpectrumGetEigenvalues(sp->twin, eigenvalues) : PETSC_SUCCESS, NULL, 0));
+  else PetscCall(SpectrumFindEigenvalues(sp, RANGE_ENDS));
   *eigenvalues = PointListView(&sp->eigenvalues);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -58,8 +60,9 @@ PetscErrorCode IMEXLMMSpectrumGetRange(IMEXLMMSpectrum sp, PetscReal p, IMEXLMMP
   PetscFunctionBegin;
   PetscCall(SpectrumSetUp(sp));
   PetscCall(IMEXLMMCheckP(PetscObjectComm((PetscObject)sp), p));
-  PetscCall(SpectrumGetRange(sp, p, RANGE_DONE, &range));
-  if (range->stage != RANGE_DONE) {
+  if (sp->twinned) PetscCall(TwinShare(sp, sp->twin ? IMEXLMMSpectrumGetRange(sp->twin, p, NULL, NULL) : PETSC_SUCCESS, NULL, 0));
+  PetscCall(SpectrumGetRange(sp, p, sp->twinned ? RANGE_PROBED : RANGE_DONE, &range));
+  if (range->stage != RANGE_DONE && !sp->twinned) {
     PetscCall(SpectrumFindEigenvalues(sp, RANGE_SHARP));
     range->outer.n = 0;
     range->inner   = sp->eigenvalues;

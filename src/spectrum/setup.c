@@ -77,15 +77,17 @@ static PetscErrorCode FollowTolerance(IMEXLMMSpectrum sp)
 
 static PetscErrorCode SetUpSolver(IMEXLMMSpectrum sp)
 {
-  KSP       ksp;
-  PC        pc;
-  PCType    type;
-  Mat       P = NULL;
-  PetscBool sparse, stored, blocks, ours;
-  PetscReal lowest = 0;
+  const PetscBool lent = sp->lent;
+  KSP             ksp;
+  PC              pc;
+  PCType          type;
+  Mat             P = NULL;
+  PetscBool       sparse, stored, blocks, ours;
+  PetscReal       lowest = 0;
 
   PetscFunctionBegin;
   PetscCall(IMEXLMMSpectrumGetKSP(sp, &ksp));
+  sp->lent = lent;
   if (sp->approximation) PetscCall(SpectrumCopyNegated(sp->approximation, &P));
   if (P) PetscCall(MatSetNullSpace(P, sp->nullspace));
   PetscCall(KSPSetOperators(ksp, sp->S, P ? P : sp->S));
@@ -228,6 +230,8 @@ PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum sp)
   PetscCall(MatHasOperation(sp->L, MATOP_MULT_TRANSPOSE, &sp->transposable));
   PetscCall(CheckSymmetryAndSign(sp));
   if (!sp->failed) PetscCall(SpectrumFindNullSpace(sp));
+  if (!sp->failed) PetscCall(TwinSetUp(sp));
+  if (sp->twinned) PetscFunctionReturn(PETSC_SUCCESS);
   if (!sp->failed) PetscCall(SetUpSolver(sp));
   if (!sp->failed) PetscCall(CheckDefinite(sp));
   if (!sp->failed) PetscCall(SpectrumCheckNullSpace(sp));

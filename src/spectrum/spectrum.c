@@ -93,6 +93,7 @@ static PetscErrorCode DropResults(IMEXLMMSpectrum sp)
     PetscCall(PetscFree(sp->ranges));
     sp->ranges = next;
   }
+  PetscCall(IMEXLMMSpectrumDestroy(&sp->twin));
   if (sp->ksp) PetscCall(KSPReset(sp->ksp));
   for (PetscInt i = 0; i < 2; i++) PetscCall(PCDestroy(&sp->inversepc[i]));
   PetscCall(MatDestroy(&sp->sparseL));
@@ -105,9 +106,9 @@ static PetscErrorCode DropResults(IMEXLMMSpectrum sp)
   for (PetscInt i = 0; i < 2; i++) PetscCall(MFNDestroy(&sp->mfn[i]));
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(sp->work); i++) PetscCall(VecDestroy(&sp->work[i]));
   sp->nnull = sp->eigenvalues.n = 0;
-  sp->setupcalled = sp->assembled = sp->stalled = sp->refined = sp->failed = PETSC_FALSE;
-  sp->eigenstage                                                           = RANGE_PROBED;
-  sp->reason[0]                                                            = 0;
+  sp->setupcalled = sp->twinned = sp->assembled = sp->stalled = sp->refined = sp->failed = PETSC_FALSE;
+  sp->eigenstage                                                                         = RANGE_PROBED;
+  sp->reason[0]                                                                          = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -378,7 +379,7 @@ PetscErrorCode IMEXLMMSpectrumGetTolerance(IMEXLMMSpectrum sp, PetscReal *tolera
 
   Note:
   It is CG. Unless a preconditioner is set, a sparse A0 gets the cheapest of Cholesky, incomplete Cholesky and
-  algebraic multigrid, and a shell gets none.
+  algebraic multigrid, and a shell gets none. After this call even a small problem stays on all ranks.
 
 .seealso: `IMEXLMMSpectrumSetFromOptions()`
 @*/
@@ -394,7 +395,7 @@ PetscErrorCode IMEXLMMSpectrumGetKSP(IMEXLMMSpectrum sp, KSP *ksp)
     PetscCall(KSPSetType(sp->ksp, KSPCG));
     PetscCall(KSPSetTolerances(sp->ksp, sp->defaultrtol = UNLIKELY * 1e-6, 0, 1e12, 10000));
   }
-  *ksp = sp->ksp;
+  *ksp = sp->ksp, sp->lent = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

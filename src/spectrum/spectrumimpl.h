@@ -67,6 +67,7 @@ struct _p_IMEXLMMSpectrum {
   Vec          guess;
   PetscReal    tolerance; /* or PETSC_DECIDE */
   KSP          ksp;
+  PetscBool    lent; /* the user has had it */
   PetscOptions basisoptions;
   /* Our own settings of it, to be made again for new operators unless the user has changed them since */
   PCType    defaultpc;
@@ -75,29 +76,31 @@ struct _p_IMEXLMMSpectrum {
   void *solvectx;
 
   /* What follows belongs to the present operators */
-  PetscBool    setupcalled;
-  PetscInt     N;
-  Mat          S, metric; /* the metric is S, made definite on its null space */
-  MatNullSpace nullspace;
-  PetscInt     nnull;
-  Vec         *null;
-  MFN          mfn[2];
-  PetscReal    mfnpower[2];
-  Vec          work[3];
-  PetscReal    norm, radius; /* rough sizes of S and of the sets */
-  PetscReal    directerror;  /* of one application of `solve`, relative, as seen on noise */
-  PetscBool    transposable;
-  Range        ranges;
-  PetscBool    vanishes;  /* L = 0 */
-  PetscBool    refined;   /* the tolerance has been tightened for a close call */
-  Vec          smooth;    /* S^-1 noise, of length 1 in the norm of S */
-  PetscBool    assembled; /* or tried to be */
-  Mat          sparseL;
-  PC           inversepc[2]; /* for -L and for its Hermitian part */
-  PetscBool    stalled;      /* the inverse gave up somewhere, and would do so again */
-  RangeStage   eigenstage;
-  PointList    eigenvalues;
-  Estimate     estimate[MAX_POINTS];
+  PetscBool       setupcalled;
+  PetscBool       twinned;
+  IMEXLMMSpectrum twin; /* on the first rank, if so */
+  PetscInt        N;
+  Mat             S, metric; /* the metric is S, made definite on its null space */
+  MatNullSpace    nullspace;
+  PetscInt        nnull;
+  Vec            *null;
+  MFN             mfn[2];
+  PetscReal       mfnpower[2];
+  Vec             work[3];
+  PetscReal       norm, radius; /* rough sizes of S and of the sets */
+  PetscReal       directerror;  /* of one application of `solve`, relative, as seen on noise */
+  PetscBool       transposable;
+  Range           ranges;
+  PetscBool       vanishes;  /* L = 0 */
+  PetscBool       refined;   /* the tolerance has been tightened for a close call */
+  Vec             smooth;    /* S^-1 noise, of length 1 in the norm of S */
+  PetscBool       assembled; /* or tried to be */
+  Mat             sparseL;
+  PC              inversepc[2]; /* for -L and for its Hermitian part */
+  PetscBool       stalled;      /* the inverse gave up somewhere, and would do so again */
+  RangeStage      eigenstage;
+  PointList       eigenvalues;
+  Estimate        estimate[MAX_POINTS];
 
   PetscBool      failed; /* nothing more can be computed, and the verdict is `failure` */
   IMEXLMMVerdict failure;
@@ -131,6 +134,9 @@ PETSC_INTERN PetscErrorCode SpectrumRefine(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumFindNullSpace(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumCheckNullSpace(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumAsymmetry(Vec, Vec, Vec, Vec, PetscReal *);
+
+PETSC_INTERN PetscErrorCode TwinSetUp(IMEXLMMSpectrum);
+PETSC_INTERN PetscErrorCode TwinShare(IMEXLMMSpectrum, PetscErrorCode, void *, size_t);
 
 PETSC_INTERN PetscErrorCode SpectrumAssemble(IMEXLMMSpectrum);
 PETSC_INTERN PetscErrorCode SpectrumCombine(IMEXLMMSpectrum, PetscScalar, PetscScalar, Mat *);

@@ -188,6 +188,16 @@ PetscErrorCode IMEXLMMSpectrumChoose(IMEXLMMSpectrum sp, PetscInt order, PetscRe
   PetscCall(IMEXLMMCheckRequest(PetscObjectComm((PetscObject)sp), order, gap, *delta, *sigma));
   if (*p != IMEXLMM_BEST_P) PetscCall(IMEXLMMCheckP(PetscObjectComm((PetscObject)sp), *p));
   PetscCall(SpectrumSetUp(sp));
+  if (sp->twinned) {
+    struct {
+      PetscReal      p, delta, sigma;
+      IMEXLMMVerdict verdict;
+    } a = {*p, *delta, *sigma, IMEXLMM_NOT_CONVERGED};
+
+    PetscCall(TwinShare(sp, sp->twin ? IMEXLMMSpectrumChoose(sp->twin, order, gap, &a.p, &a.delta, &a.sigma, &a.verdict) : PETSC_SUCCESS, &a, sizeof(a)));
+    *p = a.p, *delta = a.delta, *sigma = a.sigma, *verdict = a.verdict;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Examine(sp, request, *p, &f));
   if (f.close && !sp->refined && !sp->stalled && !sp->failed) {
     PetscCall(SpectrumRefine(sp));

@@ -1,9 +1,10 @@
+import gzip
 import struct
 from pathlib import Path
 from xml.etree import ElementTree
 
 from checks import near, refused
-from support import output, summary
+from support import counted, output, summary
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 MINUS_ONE = BANNER + "3 3 3\n1 1 -1\n2 2 -1\n3 3 -1\n"
@@ -41,6 +42,26 @@ def test_every_form_of_a_file_means_the_same():
         expect_triangle(summary(PAIR, 2))
 
 
+def test_a_gzipped_file_is_read_up_to_a_limit():
+    packed = gzip.compress(TRIANGLE.encode())
+    for data in (packed, gzip.compress(TRIANGLE[:30].encode()) + gzip.compress(TRIANGLE[30:].encode()),
+                 gzip.compress(struct.pack(">12i5d", 1211216, 3, 3, 5, 1, 2, 2, 0, 1, 2, 1, 2, -0.2, -2, 2, -2, -2))):
+        write(data)
+        expect_triangle(summary(PAIR, 2))
+    refused(f"{PAIR} -max_unpacked 5e-5", "-max_unpacked")
+    for data, text in ((packed[:-3], "truncated"), (packed[:-6] + b"xx" + packed[-4:], "corrupt"), (gzip.compress(packed), "once"),
+                       (gzip.compress(TRIANGLE.encode() + b"\n" * 65_000_000), "more than 64 MB")):
+        write(data)
+        refused(PAIR, "L.mtx", text)
+
+
+def test_a_small_problem_takes_few_reductions():
+    write_ring(1, 24)
+    run, (first, _) = counted(PAIR, 2)
+    near(run["lambda_re_min"], -5, 1e-7)
+    assert run["lambda_extent"] == "complete" and first["reductions"] < 250, first
+
+
 def test_symmetric_and_skew_storage():
     write("%%MatrixMarket matrix coordinate integer symmetric\n3 3 4\n1 1 -2\n2 1 1\n2 2 -2\n3 3 -2\n")
     run = summary(PAIR)
@@ -57,9 +78,8 @@ def test_a_positive_a0_is_outside_the_theory():
     assert summary(PAIR)["verdict"] == "outside-theory"
 
 
-def write_ring(ground):
-    """A0 = -I beside a ring of 400 nodes, each tied to the ground: W is [-4 - ground, -ground]."""
-    n = 400
+def write_ring(ground, n=400):
+    """A0 = -I beside a ring of n nodes, each tied to the ground: W is [-4 - ground, -ground]."""
     head = f"%%MatrixMarket matrix coordinate real symmetric\n{n} {n} "
     ring = "".join(f"{i} {i} {-2 - ground!r}\n{max(i, i % n + 1)} {min(i, i % n + 1)} 1\n" for i in range(1, n + 1))
     write(f"{head}{2 * n}\n{ring}", f"{head}{n}\n" + "".join(f"{i} {i} -1\n" for i in range(1, n + 1)))
@@ -68,7 +88,7 @@ def write_ring(ground):
 def test_the_end_near_zero_has_a_relative_accuracy():
     write_ring(5e-6)
     run = summary(PAIR, 2)
-    assert run["verdict"] == "sufficient" and -5e-6 <= run["w_re_max"] < -4.95e-6, run
+    assert run["verdict"] == "sufficient" and -5e-6 <= run["w_re_max"] < -4.95e-6 and run["lambda_extent"] == "lower-bound", run
 
 
 def test_a_verdict_that_the_error_could_change_is_not_given():
