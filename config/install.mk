@@ -10,7 +10,7 @@ install: all
 	install -m 755 $(LIBRARY).$(VERSION) '$(DEST)/lib'
 	ln -sf libimexlmm.so.$(VERSION) '$(DEST)/lib/$(SONAME)'
 	ln -sf $(SONAME) '$(DEST)/lib/libimexlmm.so'
-	install -m 755 $(TOOL) $(filter-out %/first,$(EXAMPLES)) '$(DEST)/bin'
+	install -m 755 $(TOOL) $(filter-out %/first,$(EXAMPLES)) $(PLOT) '$(DEST)/bin'
 	install -m 644 $(addprefix examples/,first.c inverse.c decay.F90 decay.py slurm.sh makefile CMakeLists.txt) '$(DEST)/share/imexlmm/examples'
 	cp -R README.md docs '$(DEST)/share/doc/imexlmm'
 	sed -e 's|@prefix@|$(abspath $(prefix))|' -e 's|@version@|$(VERSION)|' -e 's|@series@|$(PETSC_SERIES)|g' -e 's|@compiler@|$(MPICC)|' \

@@ -17,7 +17,7 @@ count() {
   status=$?
   good=$(grep -c '^ok ' "$log")
   bad=$(grep -c '^not ok ' "$log")
-  if [ "$bad" = 0 ] && { [ "$status" != 0 ] || [ "$good" = 0 ] || grep -q '^\[ *[0-9]*\] *[0-9]* bytes\|runtime error:' "$log"; }; then bad=1; fi
+  if [ "$bad" = 0 ] && { [ "$status" != 0 ] || ! grep -q '^ok \|^skip all' "$log" || grep -q '^\[ *[0-9]*\] *[0-9]* bytes\|runtime error:' "$log"; }; then bad=1; fi
   echo "$name: $good ok, $bad not ok"
   [ "$bad" = 0 ] || grep -v '^ok ' "$log" | head -n 60
   grep '^skip ' "$log"

@@ -13,6 +13,7 @@ class Imexlmm(MakefilePackage):  # type: ignore[misc]
     depends_on("mpi")
     depends_on("petsc@3.18:+mpi")
     depends_on("slepc@3.18:")
+    depends_on("zlib-api")
     depends_on("fftw@3+mpi", when="+examples")
 
     @property

@@ -8,7 +8,12 @@ import traceback
 from unittest import SkipTest
 
 failed = False
-for name, test in runpy.run_path(sys.argv[1]).items():
+try:
+    tests = runpy.run_path(sys.argv[1])
+except SkipTest as reason:
+    print(f"skip all: {reason}")
+    sys.exit()
+for name, test in tests.items():
     if name.startswith("test_") and name in (sys.argv[2:] or [name]):
         start = time.time()
         with tempfile.TemporaryDirectory() as scratch:

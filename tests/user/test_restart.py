@@ -6,8 +6,8 @@ import subprocess
 import time
 from pathlib import Path
 
-from checks import refused
-from support import BUILD, distance, output, summary
+from checks import near, refused
+from support import BUILD, ROOT, distance, output, summary
 
 PROGRAMS = ("porous -n 20 -ts_imexlmm_order 4 -ts_dt 0.01", "porous -n 20 -ts_imexlmm_order 5 -ts_atol 1e-9",
             "channel -case random -nx 8 -ny 16 -nz 6 -gradient 1")
@@ -21,6 +21,16 @@ def test_resuming_is_exact_on_the_same_ranks_and_to_rounding_on_others():
             for ranks in (2, 1 if steps == 2 else 3):
                 output(f"{program} -ts_imexlmm_resume saved -output resumed.bin", ranks)
                 assert distance(Path("whole.bin"), Path("resumed.bin")) <= (0 if ranks == 2 else 1e-11), (program, steps, ranks)
+
+
+def test_released_checkpoints_go_on_as_their_release_would():
+    for program, values in (("porous -n 5", {"peak": 1.03154985379705}), ("channel -case random -nx 4 -ny 5 -nz 3", {"energy": 3.686341380528641e-03}),
+                            ("channel-ns -case turbulent -re 10 -nx 4 -ny 7 -nz 3 -ts_dt 0.001",
+                             {"energy": 6.989916627644777, "averaged": 0.07, "re_tau": 9.97354112, "bulk": 3.323724125})):
+        for ranks in (1, 4):
+            run = summary(f"{program} -ts_max_steps 70 -ts_imexlmm_resume {ROOT}/tests/data/{program.split()[0]}-version2.checkpoint", ranks)
+            for name, value in values.items():
+                near(run[name] / value, 1, 1e-12)
 
 
 def test_only_another_step_option_replaces_the_saved_step():
