@@ -74,6 +74,7 @@ static void OnPlane(Flow *f, Task task, double t, ptrdiff_t plane, ptrdiff_t wit
   if (task <= DIAGNOSE) {
     NoteSpeed(f, j, u);
     Cross(size, u, curl, damping, u, H);
+    for (ptrdiff_t i = 0; damping * f->wall != 0 && i < size; i++) H[X][i] -= damping * f->wall * f->points.y[j]; /* the state has no part in that */
     if (f->force) f->force(f, t, f->points.y[j], H);
     for (ptrdiff_t i = 0; i < size && task == DIAGNOSE; i++) curl[X][i] = (PetscSqr(u[X][i]) + PetscSqr(u[Y][i]) + PetscSqr(u[Z][i])) / 2;
     return;

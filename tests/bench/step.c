@@ -47,16 +47,13 @@ static PetscErrorCode Program(void)
 {
   Medium    medium;
   PetscInt  n   = 64;
-  PetscBool all = PETSC_TRUE;
-
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-all", &all, NULL));
   PetscCall(MediumCreate(CASE_GAUSSIAN, n, &medium));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "mode,pairs,milliseconds,vectors,allocations,reductions\n"));
   PetscCall(Measure(&medium, "given parameters", PETSC_TRUE, 0));
-  if (all) PetscCall(Measure(&medium, "chosen at every step", PETSC_FALSE, 0));
-  if (all) PetscCall(Measure(&medium, "and error control", PETSC_FALSE, 1e-9));
+  PetscCall(Measure(&medium, "chosen at every step", PETSC_FALSE, 0));
+  PetscCall(Measure(&medium, "and error control", PETSC_FALSE, 1e-9));
   PetscCall(MediumDestroy(&medium));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

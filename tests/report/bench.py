@@ -5,10 +5,12 @@ import re
 import statistics
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from flow import flow
+from cluster import cluster, reductions
+from flow import flow, forms
 from gradient import compare
 from page import main, panels, save, table
 from small import ratios
@@ -166,20 +168,19 @@ def step() -> None:
 
 
 def scaling() -> None:
-    def milliseconds(ranks: int) -> tuple[float, float]:
-        """Of a step, and of a bare pair of FFTs."""
-        row = output(f"{BUILD}/bench/step -n 128 -all 0", ranks).splitlines()[1].split(",")
-        return float(row[2]), float(row[2]) / float(row[1])
+    def seconds(ranks: int) -> float:
+        return float(summary("porous -n 128 -ts_imexlmm_order 5 -ts_dt 0.001 -ts_max_steps 100", ranks)["seconds"])
 
     def channel_step(grid: str) -> float:
         run = summary(f"channel -case random {grid} -ts_imexlmm_delta 0.2 -ts_imexlmm_sigma 0.5 -ts_dt 1e-5 -ts_max_steps 60")
         return float(run["seconds"])
 
-    one, two = milliseconds(1), milliseconds(2)
+    with ThreadPoolExecutor(2) as pool:
+        one, two, beside = map(min, zip(*((seconds(1), seconds(2), max(pool.map(seconds, (1, 1)))) for _ in range(4))))
     base = channel_step("-nx 64 -ny 128 -nz 64")
     table(PAGE, "scaling", ["Comparison", "Ratio"],
-          [["`porous` at 128³: speed on 2 ranks over speed on 1", f"{one[0] / two[0]:.2f}"],
-           ["The same for FFTW-MPI's transforms alone", f"{one[1] / two[1]:.2f}"],
+          [["`porous` at 128³: speed on 2 ranks over speed on 1", f"{one / two:.2f}"],
+           ["The same for two independent runs at once", f"{2 * one / beside:.2f}"],
            ["`channel`: time at 128 × 128 × 128 (4 times the points) over 64 × 128 × 64", f"{channel_step('-nx 128 -ny 128 -nz 128') / base:.1f}"],
            ["The same at 128 × 320 × 128 (10 times; N log N gives 11.7)", f"{channel_step('-nx 128 -ny 320 -nz 128') / base:.1f}"]])
 
@@ -193,4 +194,4 @@ def spectrum() -> None:
            for n, drift, r in runs])
 
 
-main([untuned, tutorials, short, dmda, gradient, small, porous, channel, flow, analysis, step, scaling, spectrum])
+main([untuned, tutorials, short, dmda, gradient, small, porous, channel, flow, forms, analysis, step, scaling, spectrum, cluster, reductions])

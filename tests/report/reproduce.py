@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy
 
-from flow import turbulence
 from page import main, panels, save, table
 from support import BUILD, LIBRARY, distance, output, paper_run, published, summary
+from turbulence import turbulence
 
 JOBS = int(os.environ.get("JOBS", os.cpu_count() or 1))
 FINEST = int(os.environ.get("FINEST", 11))  # the Gaussian table ends at the step 2^-FINEST

@@ -1,10 +1,12 @@
 """Assertions and inputs that several tests of the programs share."""
 import ast
+import csv
 import math
 import struct
 from pathlib import Path
+from unittest import SkipTest
 
-from support import launch
+from support import BUILD, launch
 
 
 def near(got, want, error):
@@ -16,16 +18,19 @@ def refused(command, *texts, ranks=2):
     assert done.returncode != 0 and all(text in done.stderr for text in texts), f"{command}: expected {texts}, got {done.stderr[:600]}"
 
 
+def need_hdf5():
+    if "IMEXLMM_NO_HDF5" in (BUILD / "config.mk").read_text():
+        refused("porous -n 4 -output a.h5", "built without it")
+        raise SkipTest("this PETSc has no HDF5")
+
+
+def profiles(name):
+    with open(name) as file:
+        return [{key: value if key == "direction" else float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+
+
 def write_vec(name, values):
     Path(name).write_bytes(struct.pack(f">ii{len(values)}d", 1211214, len(values), *values))
-
-
-def write_npy(name, shape, values, descr="<f8", fortran=False, version=1):
-    """The values are in the order of the file."""
-    header = f"{{'descr': '{descr}', 'fortran_order': {fortran}, 'shape': {shape}, }}".ljust(117) + "\n"
-    code = {"f8": "d", "f4": "f", "i8": "q"}[descr[1:]]
-    Path(name).write_bytes(b"\x93NUMPY" + bytes([version, 0]) + struct.pack("<H" if version == 1 else "<I", len(header)) + header.encode()
-                           + struct.pack(f"{descr[0]}{len(values)}{code}", *values))
 
 
 def read_npy(name):

@@ -1,10 +1,9 @@
 """channel-ns, against published growth rates, exact solutions and its own output."""
-import csv
 import math
 import statistics
 from pathlib import Path
 
-from checks import near, read_npy, refused
+from checks import near, profiles, read_npy, refused
 from support import distance, launch, output, summary
 
 GROWTH = 0.00223498  # of the least stable wave at Re = 7500
@@ -12,16 +11,19 @@ MANUFACTURED = "channel-ns -case manufactured"
 SMALL = "channel-ns -case turbulent -re 60 -nx 12 -ny 25 -nz 10 -lx 3 -lz 1.5"
 
 
-def profiles(name):
-    with open(name) as file:
-        return [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
-
-
 def test_the_orr_sommerfeld_wave_grows_at_its_rate():
     for ranks in (1, 2, 3):
         near(summary("channel-ns -case orr-sommerfeld -re 7500", ranks)["growth"], GROWTH, 1e-7)
     near(summary("channel-ns -re 10000 -lx 12.566370614 -nx 8")["growth"], 0.00373967, 1e-7)  # Orszag, 1971
     near(summary("channel-ns -re 5772.22 -alpha 1.02056")["growth"], 0, 1e-7)  # his critical point
+
+
+def test_an_implicit_pressure_has_the_same_rates():
+    for ranks, options, rate in ((1, "", GROWTH), (2, "-re 10000", 0.00373967), (3, "-alpha 0.8 -beta 0.6 -re 9375", 0.8 * GROWTH),
+                                 (2, "-flow_rate 0.666666666666667 -ts_imexlmm_order 5", GROWTH)):
+        run = summary(f"channel-ns -pressure implicit {options}", ranks)
+        near(run["growth"], rate, 1e-7)
+        assert run["pressure"] == "implicit" and run["largest_divergence"] < 1e-14
 
 
 def test_a_rate_that_is_off_gets_a_warning():
@@ -46,17 +48,18 @@ def test_every_way_of_stepping_finds_the_rate():
 
 
 def test_the_manufactured_flow_converges_spectrally():
-    runs = [summary(f"{MANUFACTURED} -nx {n} -ny {n + 1} -nz {n} -ts_imexlmm_order 5 -ts_dt 1e-3 -ts_max_time 0.1 -exact_history", 1 + n % 3)
-            for n in (8, 12, 16, 20)]
-    for name, last in (("error", 1e-11), ("pressure_error", 1e-8)):
-        assert all(fine[name] < coarse[name] / 200 for coarse, fine in zip(runs, runs[1:])) and runs[-1][name] < last, runs
+    for form in ("explicit", "implicit"):
+        runs = [summary(f"{MANUFACTURED} -pressure {form} -nx {n} -ny {n + 1} -nz {n} -ts_imexlmm_order 5 -ts_dt 1e-3 -ts_max_time 0.1 -exact_history",
+                        1 + n % 3) for n in (8, 12, 16, 20)]
+        for name, last in (("error", 1e-11), ("pressure_error", 1e-8)):
+            assert all(fine[name] < coarse[name] / 200 for coarse, fine in zip(runs, runs[1:])) and runs[-1][name] < last, [run[name] for run in runs]
 
 
 def test_the_manufactured_flow_converges_at_every_order():
     """At one delta and sigma, as chosen ones would follow the step."""
     run = f"{MANUFACTURED} -nx 20 -ny 21 -nz 20 -ts_max_time 0.3 -ts_imexlmm_delta 0.45 -ts_imexlmm_sigma 0.85"
-    for order in range(1, 6):
-        coarse, fine = (summary(f"{run} -ts_imexlmm_order {order} -ts_dt {step}", 1 + order % 2)["error"] for step in (0.005, 0.0025))
+    for order, form in (*((order, "explicit") for order in range(1, 6)), (2, "implicit"), (5, "implicit")):
+        coarse, fine = (summary(f"{run} -pressure {form} -ts_imexlmm_order {order} -ts_dt {step}", 1 + order % 2)["error"] for step in (0.005, 0.0025))
         near(math.log2(coarse / fine), order, 0.15)
 
 
@@ -93,7 +96,7 @@ def test_the_profiles_are_those_of_the_output():
 def test_ranks_agree_on_any_grid():
     """Some have fewer waves than ranks."""
     for seed, (nx, ny, nz) in enumerate(((9, 14, 7), (8, 17, 1), (1, 16, 6), (3, 5, 1))):
-        run = f"channel-ns -case turbulent -re 10 -seed {seed} -nx {nx} -ny {ny} -nz {nz} -ts_max_steps 30"
+        run = f"channel-ns -case turbulent -re 10 -seed {seed} -nx {nx} -ny {ny} -nz {nz} -cfl 0.2 -ts_max_steps 30"
         output(f"{run} -output one.bin")
         output(f"{run} -output more.bin", 3 - (seed == 1))
         assert distance(Path("one.bin"), Path("more.bin")) < 1e-10, run
@@ -128,6 +131,8 @@ def test_a_resume_remembers_when_the_run_and_its_averages_begin():
 def test_bad_flows_are_refused():
     for options, text in (("-re 0", "-re"), ("-ny 3", "-ny"), ("-lx 5", "multiple of 6.28"), ("-nx 2", "-nx above 2"),
                           ("-gradient 1 -flow_rate 1", "one drive"), ("-cfl 0.1 -ts_dt 0.1", "either"), ("-profiles none/p.csv", "none/p.csv"),
-                          ("-ts_atol 0", "positive")):
+                          ("-ts_atol 0", "positive"), ("-flow_rate", "no value"), ("-profiles", "no value"), ("-case turbulent -flow_rate 0", "-gradient 0"),
+                          ("-profiles kept -ts_imexlmm_checkpoint ./kept", "overwrite"), ("-damping 1 -pressure implicit", "drop -damping")):
         refused(f"channel-ns {options}", text)
     assert "Raise -nz" in launch("channel-ns -case turbulent -nx 4 -ny 9 -nz 4 -ts_max_steps 1").stderr
+    assert "35.7 wall units in x" in launch("channel-ns -case turbulent -re 2800 -flow_rate 1 -nx 16 -nz 16 -lx 3.14159 -ts_max_steps 1").stderr

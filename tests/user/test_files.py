@@ -5,8 +5,8 @@ from pathlib import Path
 from unittest import SkipTest
 from xml.etree import ElementTree
 
-from checks import near, refused, write_vec
-from support import BUILD, launch, output, read_vec, summary
+from checks import near, need_hdf5, refused, write_vec
+from support import launch, output, read_vec, summary
 
 try:
     import h5py
@@ -18,12 +18,6 @@ except ImportError as missing:
 
 STILL = "-a 1e-30 -ts_max_steps 1"
 DENSITY = numpy.random.default_rng(1).integers(100, 127, (5, 7, 6)).astype(float)  # exact in every type
-
-
-def need_hdf5():
-    if "IMEXLMM_NO_HDF5" in (BUILD / "config.mk").read_text():
-        refused("porous -n 4 -output a.h5", "built without it")
-        raise SkipTest("this PETSc has no HDF5")
 
 
 def expect_read(name, values, ranks):
