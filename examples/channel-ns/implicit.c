@@ -162,7 +162,9 @@ static void ToPoints(Flow *f, const double *u, PetscBool all)
 
     Load(&w, u);
     if (w.xi > 0) ChebyshevDifferentiate(n, v, slope);
-    else { /* u takes the place of a, as i times this */ Combine(n, 1, v + n, 0, v, slope), Combine(n, -1, v, 0, v, slope + n);
+    else {
+      /* u takes the place of a, as i times this */
+      Combine(n, 1, v + n, 0, v, slope), Combine(n, -1, v, 0, v, slope + n);
       memset(v, 0, (size_t)(2 * n) * sizeof(double));
     }
     Place(&w, v, Y);

@@ -45,8 +45,8 @@ static PetscErrorCode Measure(Medium *medium, const char name[], PetscBool given
 
 static PetscErrorCode Program(void)
 {
-  Medium    medium;
-  PetscInt  n   = 64;
+  Medium   medium;
+  PetscInt n = 64;
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
   PetscCall(MediumCreate(CASE_GAUSSIAN, n, &medium));
