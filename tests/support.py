@@ -33,7 +33,8 @@ def summary(command: str, ranks: int = 1, **options: Any) -> dict[str, Any]:
 
 def counted(command: str, ranks: int, **options: Any) -> tuple[dict[str, Any], list[dict[str, float]]]:
     """Its summary, and what each rank has asked of MPI."""
-    done = launch(f"/usr/bin/env LD_PRELOAD={BUILD}/bench/libcount.so {command if command[0] == '/' else f'{BUILD}/bin/{command}'}", ranks, check=True, **options)
+    folder = "" if command.startswith("/") else f"{BUILD}/bin/"
+    done = launch(f"/usr/bin/env LD_PRELOAD={BUILD}/bench/libcount.so {folder}{command}", ranks, check=True, **options)
     return parse(done.stdout), [dict(zip(("reductions", "messages", "bytes", "file", "memory"), map(float, line.split()[1:])))
                                 for line in done.stderr.splitlines() if line.startswith("counted ")]
 

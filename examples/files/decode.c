@@ -96,7 +96,7 @@ static PetscErrorCode ReadBytes(Decoder *d, uint64_t place, unsigned char bytes[
 {
   PetscFunctionBeginUser;
   if (!d->s->compressed) Fetch(d, d->data, d->skip + place, bytes, count);
-  for (uint64_t n = 0; d->s->compressed && count && !d->s->why[0]; place += n, bytes += n, count -= n) {
+  for (uint64_t n = 0; d->length && count && !d->s->why[0]; place += n, bytes += n, count -= n) {
     PetscCall(Unpack(d, place / d->length));
     n = PetscMin(count, d->length - place % d->length);
     if (!d->s->why[0]) memcpy(bytes, d->unpacked + place % d->length, n);

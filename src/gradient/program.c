@@ -142,8 +142,8 @@ static PetscErrorCode Reexpand(Gradient grad, const Entry *entry, PetscInt first
 
 static PetscErrorCode ChangeSigma(Gradient grad, const Entry *entry)
 {
-  const PetscInt r = entry->order;
-  PetscReal      nodes[IMEXLMM_MAX_ORDER], lagrange[IMEXLMM_MAX_ORDER + 1];
+  const PetscInt r                        = entry->order;
+  PetscReal      nodes[IMEXLMM_MAX_ORDER] = {0}, lagrange[IMEXLMM_MAX_ORDER + 1];
 
   PetscFunctionBegin;
   for (PetscInt j = 0; j < r && !entry->samples; j++)

@@ -120,7 +120,7 @@ PetscErrorCode TwinShare(IMEXLMMSpectrum sp, PetscErrorCode error, void *answer,
 {
   const MPI_Comm  comm = PetscObjectComm((PetscObject)sp);
   IMEXLMMSpectrum from = sp->twin ? sp->twin : sp;
-  Range          *to = &sp->ranges, range = from->ranges;
+  Range          *to = &sp->ranges, range = sp->twin ? from->ranges : NULL;
   struct {
     PetscErrorCode error;
     PetscInt       iterations, solves, ranges;
@@ -139,8 +139,8 @@ PetscErrorCode TwinShare(IMEXLMMSpectrum sp, PetscErrorCode error, void *answer,
   PetscCall(PetscStrncpy(sp->reason, news.reason, sizeof(sp->reason)));
   for (PetscInt i = 0; i < news.ranges; i++, to = &(*to)->next) { /* the sets keep their places, as the user may hold pointers */
     if (!*to) PetscCall(PetscNew(to));
-    if (sp->twin) PetscCall(PetscMemcpy(*to, range, offsetof(struct _n_Range, next)));
-    if (sp->twin) range = range->next;
+    if (range) PetscCall(PetscMemcpy(*to, range, offsetof(struct _n_Range, next)));
+    if (range) range = range->next;
     PetscCallMPI(MPI_Bcast(*to, offsetof(struct _n_Range, next), MPI_BYTE, 0, comm));
   }
   if (size) PetscCallMPI(MPI_Bcast(answer, (int)size, MPI_BYTE, 0, comm));

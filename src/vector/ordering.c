@@ -75,7 +75,7 @@ PetscErrorCode IMEXLMMVecSetOrdering(Vec X, IS places)
   PetscCall(FromIndices(places, &ordering));
   sums[2] = n[0] != n[1];
   for (const Stretch *s = ordering.stretch; s < ordering.stretch + ordering.n; s++) /* the hashes cancel where stretches meet */
-    sums[0] += (uint64_t)s->length, sums[1] += IMEXLMMHash((uint64_t)(s->place + s->length)) - IMEXLMMHash((uint64_t)s->place);
+    sums[0] += (uint64_t)s->length, sums[1] += IMEXLMMHash((uint64_t)s->place + (uint64_t)s->length) - IMEXLMMHash((uint64_t)s->place);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 3, MPI_UINT64_T, MPI_SUM, comm));
   sums[2] += sums[1] != IMEXLMMHash(sums[0]) - IMEXLMMHash(0);
   PetscCall(ISCreateGeneral(PETSC_COMM_SELF, 3 * ordering.n, (PetscInt *)ordering.stretch, PETSC_COPY_VALUES, &kept));

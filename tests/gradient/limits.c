@@ -82,7 +82,7 @@ static PetscErrorCode UseClipping(TS ts)
 
 static PetscErrorCode WhatCannotBeServedIsNamed(void)
 {
-  static const struct {
+  static const struct { /* NOLINT(clang-analyzer-optin.performance.Padding): in the order that reads best */
     RodForm form;
     PetscErrorCode (*prepare)(TS);
     const char *options, *text;

@@ -176,7 +176,8 @@ def scaling() -> None:
         return float(run["seconds"])
 
     with ThreadPoolExecutor(2) as pool:
-        one, two, beside = map(min, zip(*((seconds(1), seconds(2), max(pool.map(seconds, (1, 1)))) for _ in range(4))))
+        rounds = [(seconds(1), seconds(2), max(pool.map(seconds, (1, 1)))) for _ in range(4)]
+    one, two, beside = (min(times[i] for times in rounds) for i in range(3))
     base = channel_step("-nx 64 -ny 128 -nz 64")
     table(PAGE, "scaling", ["Comparison", "Ratio"],
           [["`porous` at 128³: speed on 2 ranks over speed on 1", f"{one / two:.2f}"],

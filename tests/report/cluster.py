@@ -63,7 +63,8 @@ def cluster() -> None:
 def reductions() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for name, options, step in ((next(iter(CASES)), "-da_grid_x 65", 1), ("ex25.c", "-da_grid_x 200", 0.05), ("ex13.c", "-da_grid_x 40 -da_grid_y 40", 0.001)):
+        for name, options, step in ((next(iter(CASES)), "-da_grid_x 65", 1), ("ex25.c", "-da_grid_x 200", 0.05),
+                                    ("ex13.c", "-da_grid_x 40 -da_grid_y 40", 0.001)):
             if not build_tutorial(name.split(), Path(scratch) / "host"):
                 return
             rows.append([f"`{name.split()[0]} {options}`"])

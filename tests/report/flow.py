@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy
 
-from page import table
+from page import read_csv, table
 from support import output, summary
 from sweeps import Result, cheapest, decades, ratio, series
 
@@ -69,7 +69,7 @@ def forms() -> None:
                 options = f"-initial start.h5 -ny {ny} -pressure {form} -ts_dt 5e-4 -ts_max_time 0.5 -average_from 0.1 -profiles p.csv -budget b.csv"
                 runs = [summary(f"{run} {options}", cwd=scratch) for _ in range(3)]
                 seconds[form] = min(r["seconds"] for r in runs)
-                p, b = (numpy.genfromtxt(f"{scratch}/{name}.csv", delimiter=",", names=True) for name in "pb")
+                p, b = (read_csv(f"{scratch}/{name}.csv") for name in "pb")
                 power = numpy.polyfit(numpy.log(p["y_plus"][1:4]), numpy.log(p["v_rms"][1:4]), 1)[0]
                 rows.append([ny, form, f"{runs[0]['largest_divergence']:.0e}", f"{power:.1f}",
                              f"{100 * abs(b['residual']).max() / b['production'].max():.2g}%", ratio(seconds[form], seconds["explicit"])])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
+import numpy
 from matplotlib import pyplot
 
 from support import ROOT
@@ -18,6 +19,11 @@ def table(page: str, name: str, head: Sequence[str], rows: Sequence[Sequence[obj
     print(f"{name}\n{text}", flush=True)
     path = ROOT / "docs" / page
     path.write_text(re.sub(f"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", lambda found: found[1] + text + found[2], path.read_text()))
+
+
+def read_csv(path: str) -> Any:
+    """Its columns by name."""
+    return numpy.genfromtxt(path, delimiter=",", names=True)
 
 
 def panels(columns: int, rows: int = 1) -> Any:

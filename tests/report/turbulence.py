@@ -1,14 +1,11 @@
 """Turbulence at Re_tau = 180 for make reproduce, beside Moser, Kim and Mansour, Phys. Fluids 11 (1999)."""
 import os
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy
 from matplotlib import pyplot
-from numpy.polynomial import chebyshev
-
-from page import panels, save, table
+from page import panels, read_csv, save, table
 from support import summary
 
 LENGTH, WIDTH = 4 * numpy.pi, 4 * numpy.pi / 3
@@ -48,6 +45,7 @@ def draw_flow(u: Any) -> None:
 
 def compare(rows: Any, bulk: float) -> dict[str, tuple[float, float]]:
     """Each value from both halves together, and half the difference between the two."""
+    chebyshev: Any = numpy.polynomial.chebyshev
     speed, y = rows["u_tau"][0], numpy.linspace(0, 1, 2001)
     found = {"Mean velocity": (bulk, numpy.nan), "At the centre": (rows["u_plus"][len(rows) // 2], rows["u_error"][len(rows) // 2] / speed)}
     for name, column, power in (("u_rms", "uu", 0.5), ("v_rms", "vv", 0.5), ("w_rms", "ww", 0.5), ("−uv", "uv", 1)):
@@ -63,17 +61,18 @@ def turbulence() -> None:
         first = summary(f"channel-ns -case turbulent {drive} -nx 64 -ny 49 -nz 64 -ts_max_time 10 -output coarse.h5", 2, cwd=scratch, timeout=7200)
         run = summary(f"channel-ns -initial coarse.h5 -nx 128 -ny 65 -nz 96 -ts_max_time {os.environ.get('TURBULENCE_TIME', 24)} -average_from 2 "
                       "-profiles mean.csv -budget budget.csv -output flow.npy", 2, cwd=scratch, timeout=14400)
-        rows, budget = (numpy.genfromtxt(Path(scratch) / name, delimiter=",", names=True) for name in ("mean.csv", "budget.csv"))
+        rows, budget = (read_csv(f"{scratch}/{name}") for name in ("mean.csv", "budget.csv"))
         print(run, rows, budget, flush=True)
         found = compare(rows, run["bulk"])
         draw_profiles(rows[1:-1], budget[1:-1])
-        draw_flow(numpy.load(Path(scratch) / "flow.npy")[..., 0])
+        draw_flow(numpy.load(f"{scratch}/flow.npy")[..., 0])
     table("channel-ns.md", "turbulence", ["In wall units", "channel-ns", "Moser, Kim and Mansour", "Difference"],
           [[name, f"{value:.4g}" + ("" if numpy.isnan(error) else f" ± {error:.1g}"), PUBLISHED[name], f"{100 * (value / PUBLISHED[name] - 1):+.1f}%"]
            for name, (value, error) in found.items()])
     inner = abs(budget["residual"]) / budget["production"].max()
-    table("channel-ns.md", "turbulent-run", ["Re_τ", "Averaged over", "Largest divergence", "Residual of the budget: at the wall, inside", "Minutes on 2 ranks"],
-          [[f"{run['re_tau']:.1f}", f"{run['averaged']:.0f}", f"{run['largest_divergence']:.0e}", f"{100 * inner[[0, -1]].max():.1f}%, {100 * inner[1:-1].max():.1f}%",
-            f"{first['seconds'] / 60:.0f} + {run['seconds'] / 60:.0f}"]])
+    table("channel-ns.md", "turbulent-run",
+          ["Re_τ", "Averaged over", "Largest divergence", "Residual of the budget: at the wall, inside", "Minutes on 2 ranks"],
+          [[f"{run['re_tau']:.1f}", f"{run['averaged']:.0f}", f"{run['largest_divergence']:.0e}",
+            f"{100 * inner[[0, -1]].max():.1f}%, {100 * inner[1:-1].max():.1f}%", f"{first['seconds'] / 60:.0f} + {run['seconds'] / 60:.0f}"]])
     if any(abs(value / PUBLISHED[name] - 1) > (0.05 if "Peak" in name else 0.02) for name, (value, _) in found.items()):
         raise RuntimeError("a mean is off by more than 2%, or a peak by more than 5%")
