@@ -35,11 +35,14 @@ static PetscErrorCode GetPlanes(MPI_Comm comm, const Source *s, double y[])
 {
   const ptrdiff_t n = (ptrdiff_t)s->n[Y];
   double          middle, half;
-  PetscBool       ordered = PETSC_TRUE;
+  PetscBool       ordered = PETSC_TRUE, found = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   for (ptrdiff_t j = 0; j < n; j++) y[j] = (double)j;
-  PetscCall(HDF5ReadNumbers(comm, s, "y", (PetscInt)n, y, NULL));
+  PetscCall(HDF5ReadNumbers(comm, s, "y", (PetscInt)n, y, &found));
+  if (!found)
+    PetscCall(PetscFPrintf(comm, PETSC_STDERR,
+                           "warning: the planes of '%s' are taken as evenly spaced. If they are not, give an .h5 with the datasets velocity and y\n", s->path));
   middle = (y[0] + y[n - 1]) / 2, half = (y[n - 1] - y[0]) / 2;
   for (ptrdiff_t j = 1; j < n; j++) ordered = (PetscBool)(ordered && (y[j] - y[j - 1]) / half > 0);
   PetscCheck(ordered, comm, PETSC_ERR_FILE_UNEXPECTED, "'%s' has a dataset y that is not in order: give the planes from one wall to the other", s->path);
@@ -104,7 +107,7 @@ static PetscErrorCode Interpolate(Flow *f, ptrdiff_t n, const double y[], double
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whatever speeds the file's walls had, the flow gets its own. Between walls at rest it is scaled to a flow rate that is held. */
+/* Whatever speeds the file's walls had, the flow gets its own. To meet a flow rate that is held, it is scaled; between moving walls it gains a parabola. */
 static PetscErrorCode FitDrive(Flow *f, const char path[])
 {
   const int last     = f->points.n - 1;
@@ -118,8 +121,10 @@ static PetscErrorCode FitDrive(Flow *f, const char path[])
       for (int j = 0; j <= last; j++) *FlowAt(f, d, j, i) -= (below * (1 - f->points.y[j]) + above * (1 + f->points.y[j])) / 2;
     }
   }
-  if (!f->held || f->wall != 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (WavesHaveMean(&f->waves)) sizes[0] = PointsMean(&f->points, f->field[X], FlowPitch(f));
+  for (int j = 0; j <= last && f->held && f->wall != 0 && WavesHaveMean(&f->waves); j++)
+    *FlowAt(f, X, j, 0) += 1.5 * (f->drive - sizes[0]) * (1 - PetscSqr(f->points.y[j]));
+  if (!f->held || f->wall != 0) PetscFunctionReturn(PETSC_SUCCESS);
   sizes[1] = Squares(f, f->field[X], f->field[SLOPE_U]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes, 2, MPI_DOUBLE, MPI_SUM, f->pencils.comm));
   PetscCheck(PetscSqr(sizes[0]) > 0.01 * sizes[1], f->pencils.comm, PETSC_ERR_ARG_INCOMP,

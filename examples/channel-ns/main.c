@@ -23,6 +23,7 @@ typedef struct {
   PetscReal fastest; /* a speed that means blow-up */
   PetscReal growth;  /* the linear rate of the wave */
   SeriesRow row;     /* the next */
+  PetscReal eddies;  /* the turbulent energy of the last sample, or -1 */
   PetscInt  sampled; /* the step of the last */
   PetscBool blown;
 } Channel;
@@ -46,6 +47,7 @@ static PetscErrorCode Sample(Channel *c, Vec U, PetscReal time, PetscReal step, 
 
   PetscFunctionBeginUser;
   PetscCall(AveragesAdd(&c->flow, &c->averages, time, U, c->rate, norms));
+  c->eddies = norms->turbulent;
   PetscCall(TSGetStepNumber(c->ts, &number));
   if (!c->options.tables.series[0] || number == c->sampled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StepsGetSpeeds(&c->flow, speeds));
@@ -54,6 +56,21 @@ static PetscErrorCode Sample(Channel *c, Vec U, PetscReal time, PetscReal step, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode FindRate(Channel *c, PetscReal time, Vec U)
+{
+  const PetscScalar *u;
+  PetscScalar       *rate;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayWrite(c->rate, &rate));
+  FlowRightSide(&c->flow, time, u, rate);
+  PetscCall(VecRestoreArrayWrite(c->rate, &rate));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error of the steps is measured with each sample, and at steps 1, 2, 4 and so on, so that no run goes without */
 static PetscErrorCode AfterStep(TS ts)
 {
   Channel  *c;
@@ -70,34 +87,28 @@ static PetscErrorCode AfterStep(TS ts)
   if (c->blown) PetscCall(TSSetConvergedReason(ts, TS_DIVERGED_STEP_REJECTED));
   else if (c->options.cfl > 0) PetscCall(StepsFollowCfl(ts, c->options.cfl, speeds[1]));
   PetscCall(TSGetStepNumber(ts, &step));
-  if (step % c->options.interval) PetscFunctionReturn(PETSC_SUCCESS);
+  if (step % c->options.interval && (!IsTurbulent(&c->options) || ((size_t)step & (size_t)(step - 1)))) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TSGetTime(ts, &time));
   PetscCall(TSGetPrevTime(ts, &before));
   PetscCall(TSGetSolution(ts, &U));
-  PetscCall(Sample(c, U, time, time - before, &norms));
-  if (IsTurbulent(&c->options) && !c->blown) PetscCall(StepsMeasureError(ts, c->rate, norms.turbulent, c->options.speed, &c->accuracy));
+  PetscCall(step % c->options.interval ? FindRate(c, time, U) : Sample(c, U, time, time - before, &norms));
+  if (IsTurbulent(&c->options) && !c->blown && c->eddies >= 0) PetscCall(StepsMeasureError(ts, c->rate, c->eddies, c->options.speed, &c->accuracy));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Also finds the first step, and begins the averages */
 static PetscErrorCode SetInitialState(Channel *c, Vec U, PetscReal start, PetscReal *step)
 {
-  Flow              *f = &c->flow;
-  Options           *o = &c->options;
-  const PetscScalar *u;
-  PetscScalar       *rate;
-  double             speeds[2];
+  Flow    *f = &c->flow;
+  Options *o = &c->options;
+  double   speeds[2];
 
   PetscFunctionBeginUser;
   if (o->initial[0]) PetscCall(InitialSetState(f, o->n, &o->source, U));
   else if (o->problem == CASE_WAVE) PetscCall(WaveSetState(f, o->mode, U, &c->growth));
   else PetscCall(IsTurbulent(o) ? TurbulentSetState(f, o->seed, U) : ManufacturedSetState(f, start, U));
   PetscCall(VecDuplicate(U, &c->rate));
-  PetscCall(VecGetArrayRead(U, &u));
-  PetscCall(VecGetArrayWrite(c->rate, &rate));
-  FlowRightSide(f, start, u, rate);
-  PetscCall(VecRestoreArrayWrite(c->rate, &rate));
-  PetscCall(VecRestoreArrayRead(U, &u));
+  PetscCall(FindRate(c, start, U));
   PetscCall(StepsGetSpeeds(f, speeds));
   c->fastest = BLOW_UP * (speeds[0] + fabs(f->drive) * (f->held ? 1.5 : 0.5 / f->nu));
   *step      = fmin(WAVE_STEP / o->speed / fmax(2 * PETSC_PI * (double)o->mode[X] / f->length[X], 1), StepsForCfl(o->cfl > 0 ? o->cfl : 0.2, speeds[1]));
@@ -171,7 +182,7 @@ static PetscErrorCode Summarize(Channel *c, const Run *run, Vec U)
 static PetscErrorCode Program(void)
 {
   static const Quantity quantities[] = {{"velocity", 3}, {"pressure", 1}, {NULL, 0}};
-  Channel               c            = {.sampled = -1};
+  Channel               c            = {.sampled = -1, .eddies = -1};
   Run                   run          = {.grid       = &c.output.grid,
                                         .pencils    = &c.flow.pencils,
                                         .attributes = c.options.attributes,

@@ -56,7 +56,7 @@ static PetscErrorCode WarnIfCoarse(const Options *o, const Flow *f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadStepping(const Flow *f, Options *o)
+static PetscErrorCode ReadStepping(Options *o)
 {
   static const char *const others[] = {"-ts_dt", "-ts_atol", "-ts_rtol", "-ts_adapt_type"};
   PetscBool                given = PETSC_FALSE, other = PETSC_FALSE;
@@ -74,7 +74,7 @@ static PetscErrorCode ReadStepping(const Flow *f, Options *o)
   }
   PetscCheck(IsPositive(o->cfl), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-cfl %g is out of range: give a positive number, such as %g", o->cfl,
              DEFAULT_CFL);
-  if (given || other || !IsTurbulent(o) || f->form == &explicitform || strcmp(type, TSIMEXLMM) != 0) o->tolerance = 0;
+  if (given || other || !IsTurbulent(o) || o->damped || o->released[0] || strcmp(type, TSIMEXLMM) != 0) o->tolerance = 0;
   if (!given && (other || !IsTurbulent(o) || o->tolerance > 0)) o->cfl = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,7 +107,7 @@ static PetscErrorCode ReadCase(Options *o, Flow *f)
   if (problem == CASE_COUETTE) f->length[X] = 1.75 * PETSC_PI, f->length[Z] = 1.2 * PETSC_PI; /* of Hamilton, Kim and Waleffe */
   for (int d = X; d <= Z; d++) o->n[d] = o->initial[0] ? (PetscInt)o->source.n[d] : grids[problem][d];
   for (int d = X; d <= Z && o->initial[0]; d += Z) PetscCall(HDF5ReadNumbers(PETSC_COMM_WORLD, &o->source, d == X ? "lx" : "lz", 1, &f->length[d], NULL));
-  if (o->initial[0] && theirs == (double)problem) {
+  if (o->initial[0] && (theirs == CASE_COUETTE) == (problem == CASE_COUETTE)) {
     PetscCall(HDF5ReadNumbers(PETSC_COMM_WORLD, &o->source, "re", 1, &re, NULL));
     PetscCall(HDF5ReadNumbers(PETSC_COMM_WORLD, &o->source, "gradient", 1, &f->drive, NULL));
     PetscCall(HDF5ReadNumbers(PETSC_COMM_WORLD, &o->source, "flow_rate", 1, &f->drive, &f->held));
@@ -183,7 +183,8 @@ static PetscErrorCode ReadForm(Options *o, Flow *f)
   PetscCheck(f->damping >= 0 && f->damping < PETSC_INFINITY, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "-damping %g is out of range: give a finite rate from 0 up", f->damping);
   PetscCheck(!damped || !form, PETSC_COMM_WORLD, PETSC_ERR_ARG_INCOMP, "An implicit pressure leaves no divergence to damp: drop -damping or -pressure");
-  f->form = form ? &implicitform : &explicitform;
+  o->damped = damped;
+  f->form   = form ? &implicitform : &explicitform;
   PetscCall(PetscSNPrintf(rest, sizeof(rest), "%s %ldx%ldx%ld, lx %.9g, lz %.9g, re %.9g, %s %g, wave %ld %ld", cases[o->problem], (long)o->n[X], (long)o->n[Y],
                           (long)o->n[Z], f->length[X], f->length[Z], 1 / f->nu, f->held ? "flow_rate" : "gradient", f->drive, (long)o->mode[X],
                           (long)o->mode[Z]));
@@ -234,7 +235,7 @@ PetscErrorCode OptionsRead(Options *o, Flow *f, Averages *a)
   PetscCall(ReadCase(o, f));
   PetscCall(ReadFlow(o, f));
   PetscCall(ReadForm(o, f));
-  PetscCall(ReadStepping(f, o));
+  PetscCall(ReadStepping(o));
   PetscCall(ReadStatistics(o, f, a));
   if (IsTurbulent(o)) PetscCall(WarnIfCoarse(o, f));
   PetscCall(PetscArraycpy(

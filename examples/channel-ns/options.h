@@ -19,6 +19,7 @@ typedef struct {
   PetscInt  mode[3];              /* of the wave */
   PetscReal speed, friction;      /* that the flow is expected to have */
   PetscReal cfl, tolerance;       /* what the steps follow, or 0 */
+  PetscBool damped;               /* -damping is given */
   PetscBool exacthistory;
   Tables    tables;
   Source    source;

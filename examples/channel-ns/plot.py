@@ -24,7 +24,7 @@ def curves(table: Table, x: str, names: str, title: str, unit: float = 1, log: b
     def draw(axes: Any) -> None:
         for name in names.split():
             axes.plot(table[x], [value / unit for value in table[name]], label=name)
-        axes.set(xlabel=x, title=title, xscale="log" if log else "linear")
+        axes.set(xlabel=x, ylabel="" if x == "t" else "wall units", title=title, xscale="log" if log else "linear")
         axes.legend(fontsize=7)
     return draw
 
@@ -40,8 +40,9 @@ def profiles(table: Table) -> list[Panel]:
     inner = {name: values[1:-1] for name, values in table.items()}
 
     def mean(axes: Any) -> None:
-        axes.errorbar(inner["y_plus"], inner["u_plus"], [error / speed for error in inner["u_error"]])
-        axes.set(xlabel="y_plus", xscale="log", title=f"Mean velocity, with its error{over}")
+        beside = [abs(u - table["u_plus"][-1 if y > 0 else 0]) for y, u in zip(inner["y"], inner["u_plus"])]
+        axes.errorbar(inner["y_plus"], beside, [error / speed for error in inner["u_error"]])
+        axes.set(xlabel="y_plus", ylabel="wall units", xscale="log", title=f"Mean speed from the wall{over}")
 
     return [mean, curves(table, "y_plus", "u_rms v_rms w_rms", f"R.m.s. velocity{over}", speed),
             curves(table, "y", "uv uw vw", f"Shear stresses{over}", speed**2),
@@ -65,7 +66,8 @@ def spectra(table: Table) -> list[Panel]:
                 for name, style in (("e_uu", "-"), ("e_vv", "--"), ("e_ww", ":")):
                     axes.loglog([table["k"][i] for i in rows], [table[name][i] / speed**2 for i in rows], f"C{index}{style}",
                                 label=f"{name}, y_plus {height:.0f}")
-            axes.set(xlabel=f"k_{'xyz'[direction]}", title=f"Spectra{over}")
+            axes.set(xlabel=f"k_{'xyz'[direction]}", ylabel="density over u_tau²", title=f"Spectra{over}")
+            axes.tick_params(which="minor", labelbottom=False)
             axes.legend(fontsize=7)
         return draw
 
@@ -88,20 +90,22 @@ def main() -> None:
         from matplotlib.figure import Figure
     except ImportError:
         sys.exit(f"error: {sys.executable} has no matplotlib: install it, or run this file with a Python that has")
-    panels: list[Panel] = []
+    panels: list[tuple[Path, Panel]] = []
     for path in options.files:
         try:
             table = read(path)
-            panels += next(kind for column, kind in kinds.items() if column in table)(table)
+            panels += [(path, panel) for panel in next(kind for column, kind in kinds.items() if column in table)(table)]
         except OSError as error:
             sys.exit(f"error: cannot read '{path}' ({error.strerror}): check its name")
         except (ValueError, TypeError, KeyError, StopIteration, csv.Error):
-            sys.exit(f"error: '{path}' is not a whole table of channel-ns: name what -profiles, -budget, -spectra or -series wrote")
+            sys.exit(f"error: '{path}' is not a whole table of this release of channel-ns: name what -profiles, -budget, -spectra or -series wrote")
     columns = max(min(len(panels), 3), 1)
     rows = max(-(-len(panels) // columns), 1)
     figure = Figure(figsize=(4.4 * columns, 3.2 * rows), layout="constrained")
-    for index, panel in enumerate(panels):
-        panel(figure.add_subplot(rows, columns, index + 1))
+    for index, (path, panel) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        panel(axes)
+        axes.set_title(f"{path.name}: {axes.get_title()}", fontsize=9, parse_math=False)
     try:
         figure.savefig(options.output)
     except (OSError, ValueError) as error:

@@ -35,7 +35,7 @@ PetscErrorCode StepsFollowCfl(TS ts, PetscReal cfl, PetscReal courant)
 }
 
 /* The scheme's polynomial has another slope than the equation's rate, which this destroys, and the difference is the rate at which error
-   is added. The fluctuations have the energy k. */
+   is added. The fluctuations have the energy k. A sample stands for the time since the one before. */
 PetscErrorCode StepsMeasureError(TS ts, Vec rate, double k, double speed, Accuracy *a)
 {
   static const double weights[] = {1.5, -2, 0.5};
@@ -58,8 +58,11 @@ PetscErrorCode StepsMeasureError(TS ts, Vec rate, double k, double speed, Accura
   PetscCall(VecDestroy(&U));
   PetscCall(VecNorm(rate, NORM_2, &size));
   PetscCall(VecGetSize(rate, &N));
-  a->mean += (size / sqrt((double)N) / fmax(sqrt(2 * k / 3), FAINT * speed) * EDDY_TIME / speed - a->mean) / (double)++a->samples;
-  if (a->warned || a->mean <= TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
+  size *= EDDY_TIME / speed / sqrt((double)N) / fmax(sqrt(2 * k / 3), FAINT * speed);
+  if (!a->samples++) a->begin = a->end = before;
+  if (time > a->end) a->mean += (size - a->mean) * (time - a->end) / (time - a->begin);
+  a->end = time;
+  if (a->warned || a->mean * fmin((time - a->begin) * speed / EDDY_TIME, 1) <= TOO_LARGE) PetscFunctionReturn(PETSC_SUCCESS);
   a->warned = PETSC_TRUE;
   PetscCall(PetscFPrintf(
     PETSC_COMM_WORLD, PETSC_STDERR,

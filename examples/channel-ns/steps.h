@@ -8,6 +8,7 @@ typedef struct {
   double    mean; /* of the error that the steps add in an eddy time, over the fluctuations */
   PetscInt  samples;
   PetscBool warned;
+  double    begin, end; /* of the time that it is over */
 } Accuracy;
 
 PetscErrorCode StepsGetSpeeds(const Flow *, double[2]);

@@ -1,4 +1,5 @@
 #include "run.h"
+#include <unistd.h>
 
 #define PROGRESS_SECONDS 3
 
@@ -34,18 +35,20 @@ PetscErrorCode RunConfigureTS(TS ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc passes over an option that lacks its value. The list ends with NULL. */
+/* PETSc passes over an option that lacks its value. The list ends with NULL. Its options do not count as read by this. */
 PetscErrorCode RunRequireValues(const char *const options[])
 {
-  char      value[8];
-  PetscBool given;
+  const char *bare = NULL;
+  char      **names, **values;
+  PetscInt    n;
 
   PetscFunctionBeginUser;
-  for (; *options; options++) {
-    value[0] = 0;
-    PetscCall(PetscOptionsGetString(NULL, NULL, *options, value, sizeof(value), &given));
-    PetscCheck(!given || value[0], PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "%s has no value: give one after it, or leave it out", *options);
-  }
+  PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
+  for (; *options; options++)
+    for (PetscInt i = 0; i < n; i++)
+      if (!strcasecmp(names[i], *options + 1) && !(values[i] && values[i][0])) bare = *options;
+  PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
+  PetscCheck(!bare, PETSC_COMM_WORLD, PETSC_ERR_ARG_WRONG, "%s has no value: give one after it, or leave it out", bare);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,6 +82,12 @@ PetscErrorCode RunSetFromOptions(Run *run)
   PetscCheck(Writes(run, ".h5") || Writes(run, ".vti") || Writes(run, ".pvd") || Writes(run, ".npy") || Writes(run, ".bin"), PETSC_COMM_WORLD,
              PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .h5, .vti, .pvd, .npy or .bin", run->output);
   if (Writes(run, ".h5")) PetscCall(HDF5Require(PETSC_COMM_WORLD, run->output));
+  for (const char *c = run->output + strlen(run->output) - 1; Writes(run, ".h5") && c >= run->output && *c != '/'; c--) {
+    if (*c != ':' && (unsigned char)*c < 128) continue;
+    PetscCall(
+      PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: ParaView will not find '%s' from its .xmf. Give a name in ASCII, with no colon\n", run->output));
+    break;
+  }
   PetscCall(PathCheckWritable(PETSC_COMM_WORLD, run->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,6 +110,18 @@ static PetscErrorCode Write(const Run *run, const char suffix[], PetscReal time,
 static PetscBool IsSeries(const Run *run)
 {
   return (PetscBool)(run->interval || Writes(run, ".pvd"));
+}
+
+/* A resumed run without an interval must not replace the list of the snapshots before it, so it adds its last state to them */
+static PetscErrorCode ContinuesSeries(const Run *run, int *continues)
+{
+  char first[PETSC_MAX_PATH_LEN + 32];
+
+  PetscFunctionBeginUser;
+  snprintf(first, sizeof(first), "%.*s_000000.h5", (int)(PathExtension(run->output) - run->output), run->output);
+  *continues = Writes(run, ".h5") && run->firststep > 0 && !access(first, F_OK);
+  PetscCallMPI(MPI_Bcast(continues, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* As STEM_STEP */
@@ -153,6 +174,7 @@ static PetscErrorCode Monitor(TS ts, PetscInt step, PetscReal time, Vec U, void 
 PetscErrorCode RunSolve(Run *run, TS ts, Vec U)
 {
   PetscInt  fields = 0, step;
+  int       series = 1;
   PetscReal time;
 
   PetscFunctionBeginUser;
@@ -169,8 +191,9 @@ PetscErrorCode RunSolve(Run *run, TS ts, Vec U)
   PetscCall(run->fill(run->ctx, U, run->values));
   PetscCall(TSGetSolveTime(ts, &time));
   PetscCall(TSGetStepNumber(ts, &step));
-  if (IsSeries(run) && step != run->lastsnapshot) PetscCall(WriteNumbered(run, step, time));
-  if (run->output[0] && !Writes(run, ".pvd")) PetscCall(Write(run, "", time, (PetscBool)(Writes(run, ".h5") && !IsSeries(run)), PETSC_TRUE));
+  if (!IsSeries(run)) PetscCall(ContinuesSeries(run, &series));
+  if (series && step != run->lastsnapshot) PetscCall(WriteNumbered(run, step, time));
+  if (run->output[0] && !Writes(run, ".pvd")) PetscCall(Write(run, "", time, (PetscBool)(Writes(run, ".h5") && !series), PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

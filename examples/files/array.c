@@ -59,7 +59,9 @@ void ArraySetShape(Source *s, int axes, const long long shape[])
     REFUSE(s, "has the wrong shape (%s): give (nz, ny, nx, 3), as numpy.save('new.npy', numpy.stack([u, v, w], axis=-1)) writes it", text);
   else if (empty || kept < 2 || kept > 3)
     REFUSE(s, "has the wrong shape (%s): give (nz, ny, nx) or (ny, nx), such as by numpy.save('new.npy', %s)", text,
-           axes > 3 ? "array[..., 0]" : "array.reshape(nz, ny, nx)");
+           axes < 4        ? "array.reshape(nz, ny, nx)"
+           : shape[0] == 1 ? "array[0]"
+                           : "array[..., 0] if FIELDS_LAST else array[-1]");
   for (int d = X; d <= Z; d++) s->n[d] = d < kept ? shape[kept - 1 - d] : 1;
 }
 
@@ -110,9 +112,8 @@ void ArrayInspectVec(const char header[], Source *s)
   s->fields = s->vector ? 4 : 1, s->kind = 'f', s->width = 8, s->offset = 2LL * index, s->bigendian = PETSC_TRUE;
   if (!s->n[X]) s->n[X] = s->n[Y] = s->n[Z] = llround(cbrt(length / (double)s->fields));
   if (ArrayUnsigned(header, index, PETSC_TRUE) != VEC_FILE_CLASSID)
-    REFUSE(
-      s,
-      "is not a .npy, a .vti, an HDF5 file or a PETSc binary Vec. Convert it, as for text: numpy.save('new.npy', numpy.loadtxt('FILE').reshape(nz, ny, nx))");
+    REFUSE(s, "is not a .npy, a .vti, an HDF5 file or a PETSc binary Vec. For an .xmf or a .pvd, name a file that it lists. Convert text: "
+              "numpy.save('new.npy', numpy.loadtxt('FILE').reshape(nz, ny, nx)), with delimiter=',' for CSV; or for raw numbers, numpy.fromfile('FILE', TYPE)");
   else if ((double)s->n[X] * (double)s->n[Y] * (double)s->n[Z] * (double)s->fields != length)
     REFUSE(s, "has the wrong size: its %.0f values do not fill %lld x %lld x %lld points. Give its -nx, -ny and -nz", length, s->n[X], s->n[Y], s->n[Z]);
 }

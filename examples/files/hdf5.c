@@ -31,7 +31,7 @@ static int GetShape(hid_t dataset, long long shape[8])
 }
 
 /* Counts the datasets that could be fields. Coordinates and single numbers beside them are passed over. */
-static herr_t Visit(hid_t group, const char name[], PETSC_UNUSED const H5L_info_t *info, void *ctx)
+static herr_t Visit(hid_t group, const char name[], const H5L_info_t *info, void *ctx)
 {
   Search      *search = (Search *)ctx;
   const size_t length = strlen(search->path);
@@ -45,7 +45,7 @@ static herr_t Visit(hid_t group, const char name[], PETSC_UNUSED const H5L_info_
     H5Literate(object, H5_INDEX_NAME, H5_ITER_INC, NULL, Visit, search);
     search->depth--;
   } else if (H5Iget_type(object) == H5I_DATASET) {
-    const PetscBool field = (PetscBool)(GetShape(object, shape) > 1), named = (PetscBool)!strcmp(name, search->source->wanted);
+    const PetscBool field = (PetscBool)(GetShape(object, shape) > 1 && info->type != H5L_TYPE_SOFT), named = (PetscBool)!strcmp(name, search->source->wanted);
 
     if (named && !search->named) search->count = 0, search->named = PETSC_TRUE;
     if (named == search->named && (named || field)) search->count++;
@@ -125,7 +125,8 @@ PetscErrorCode HDF5Read(Source *s, const Grid *grid, double values[])
   dataset = H5Dopen2(file, s->name, H5P_DEFAULT);
   axes    = GetShape(dataset, shape);
   if (!axes || Transfer(dataset, grid, (PetscBool)(axes == 2 || (axes == 3 && (s->vector || shape[2] == 1))), (int)s->fields, PETSC_FALSE, values))
-    REFUSE(s, "is damaged, or packed by a filter that this HDF5 lacks, such as lzf. Convert it: numpy.save('new.npy', h5py.File('FILE')['%.100s'][()])",
+    REFUSE(s,
+           "is damaged, virtual, or packed by a filter that this HDF5 lacks, such as lzf. Convert it: numpy.save('new.npy', h5py.File('FILE')['%.100s'][()])",
            s->name);
   H5Dclose(dataset);
   PetscCall(PetscViewerDestroy(&viewer));
@@ -144,11 +145,13 @@ PetscErrorCode HDF5ReadNumbers(MPI_Comm comm, const Source *s, const char name[]
     const hid_t file = OpenAlone(s->path), object = count == 1 ? H5Aopen(file, name, H5P_DEFAULT) : H5Dopen2(file, name, H5P_DEFAULT);
     const hid_t space = count == 1 ? H5Aget_space(object) : H5Dget_space(object);
 
+    if (count > 1 && object >= 0 && H5Sget_simple_extent_npoints(space) != count) good = -1;
     if (H5Sget_simple_extent_npoints(space) == count)
       good = (count == 1 ? H5Aread(object, H5T_NATIVE_DOUBLE, numbers) : H5Dread(object, H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT, numbers)) >= 0;
     H5Sclose(space), (count == 1 ? H5Aclose : H5Dclose)(object), H5Fclose(file);
   }
   PetscCallMPI(MPI_Bcast(&good, 1, MPI_INT, 0, comm));
+  PetscCheck(good >= 0, comm, PETSC_ERR_FILE_UNEXPECTED, "'%s' has a dataset %s of the wrong length: give it %" PetscInt_FMT " numbers", s->path, name, count);
   if (good) PetscCallMPI(MPI_Bcast(numbers, (int)count, MPI_DOUBLE, 0, comm));
   if (found) *found = (PetscBool)good;
   PetscFunctionReturn(PETSC_SUCCESS);

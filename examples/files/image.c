@@ -4,7 +4,7 @@
 
 #define TAG_LENGTH   2048
 #define MOST_PACKING 1100 /* zlib packs no tighter */
-#define CONVERT      ". Convert it: m = pyvista.read('FILE'); numpy.save('new.npy', m[m.array_names[0]].reshape(m.dimensions[::-1]))"
+#define CONVERT      ". Convert it: pyvista.read('FILE').save('new.vti')"
 
 typedef struct {
   char      tag[TAG_LENGTH];
@@ -83,7 +83,7 @@ static void ReadArray(const Candidate *array, long long appended, const long lon
   s->width = (int)(strtol(type + strcspn(type, "0123456789"), NULL, 10) % 128 / 8);
   s->text  = (PetscBool)!strcmp(Value(tag, "format"), "ascii");
   if (!s->width || !strchr("fiu", s->kind) || (s->width != 4 && s->width != 8 && (s->kind == 'f' || s->width > 2)))
-    REFUSE(s, "holds the type %s, which is neither real nor integer" CONVERT, type);
+    REFUSE(s, "holds the type %s, which is neither real nor integer: write it again as Float64", type);
   if (s->compressed && !s->text && strcmp(s->name, "vtkZLibDataCompressor") != 0) REFUSE(s, "is compressed by %.40s, and only zlib is read" CONVERT, s->name);
   if (!strcmp(Value(tag, "format"), "appended"))
     s->offset = appended ? appended + PetscClipInterval(strtoll(Value(tag, "offset"), NULL, 10), 0, (long long)s->bytes) : (long long)s->bytes;
@@ -139,11 +139,11 @@ void ImageInspect(FILE *file, Source *s)
     }
   }
   if (!equals) REFUSE(s, "holds no array of values, or is truncated: write it again");
+  if (pieces != 1 || memcmp(points, piece, sizeof(points)) != 0) REFUSE(s, "is not in one whole piece" CONVERT);
   if (equals > 1)
     REFUSE(s,
-           "holds %d arrays, where one field is due. Name it '%s', or take it out: m = pyvista.read('FILE'); numpy.save('new.npy', "
-           "m['NAME'].reshape(m.dimensions[::-1]))",
+           "holds %d arrays, where one field is due. Name it '%s', or make it the active one: m = pyvista.read('FILE'); m.set_active_scalars('NAME'); "
+           "m.save('new.vti')",
            equals, s->wanted);
-  if (pieces != 1 || memcmp(points, piece, sizeof(points)) != 0) REFUSE(s, "is not in one whole piece" CONVERT);
   if (!s->why[0]) ReadArray(&best, appended, points, s);
 }

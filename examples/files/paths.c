@@ -58,24 +58,41 @@ static PetscBool AreOne(const char first[], const char second[])
   return (PetscBool)(status[0].st_dev == status[1].st_dev && status[0].st_ino == status[1].st_ino);
 }
 
+/* Whether the other file is one that goes with this output: its list, or in a series one of its snapshots */
+static PetscBool GoesWith(const char output[], PetscBool series, const char other[])
+{
+  const char     *extension = PathExtension(output), *number = strrchr(other, '_');
+  const PetscBool listed = (PetscBool)!strcmp(extension, ".pvd"), hdf5 = (PetscBool)!strcmp(extension, ".h5");
+  char            path[2 * PETSC_MAX_PATH_LEN];
+
+  snprintf(path, sizeof(path), "%.*s%s", (int)(strlen(output) - strlen(extension)), output, hdf5 ? ".xmf" : ".pvd");
+  if ((hdf5 || (series && !strcmp(extension, ".vti"))) && AreOne(path, other)) return PETSC_TRUE;
+  if (!(series || listed) || !number || strspn(number + 1, "0123456789") < 6) return PETSC_FALSE;
+  snprintf(path, sizeof(path), "%.*s_%06ld%s", (int)(strlen(output) - strlen(extension)), output, strtol(number + 1, NULL, 10), listed ? ".vti" : extension);
+  return AreOne(path, other);
+}
+
 /* Of the files that these options name. The list has pairs, which may name one file as the second replaces the first on purpose, and ends with
    NULL. An empty name stands for no option. */
 PetscErrorCode PathsCheckDistinct(MPI_Comm comm, const char *const options[])
 {
-  char path[2][PETSC_MAX_PATH_LEN];
-  int  same;
+  char      path[2][PETSC_MAX_PATH_LEN];
+  int       same;
+  PetscBool series;
 
   PetscFunctionBeginUser;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-output_interval", &series));
   for (int i = 0; options[i]; i++) {
-    for (int j = 0; j < i - i % 2; j++) {
+    for (int j = 0; j < i; j++) {
       path[0][0] = path[1][0] = 0;
       for (int k = 0; k < 2 && options[i][0] && options[j][0]; k++)
         PetscCall(PetscOptionsGetString(NULL, NULL, options[k ? i : j], path[k], sizeof(path[k]), NULL));
       if (!path[0][0] || !path[1][0]) continue;
-      same = AreOne(path[0], path[1]);
+      same = (j / 2 != i / 2 && AreOne(path[0], path[1])) ||
+             (!strcmp(options[j], "-output") ? GoesWith(path[0], series, path[1]) : !strcmp(options[i], "-output") && GoesWith(path[1], series, path[0]));
       PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, comm));
-      PetscCheck(!same, comm, PETSC_ERR_ARG_INCOMP, "%s and %s both name '%s', and one would overwrite the other: give each its own file", options[j],
-                 options[i], path[0]);
+      PetscCheck(!same, comm, PETSC_ERR_ARG_INCOMP, "%s '%s' and %s '%s' share a file, and one would overwrite the other: give each its own name", options[j],
+                 path[0], options[i], path[1]);
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

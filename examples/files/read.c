@@ -100,7 +100,8 @@ PetscErrorCode SourceRead(Source *s, const Grid *grid, Vec values)
   for (ptrdiff_t i = 0, at[3]; i < GridPoints(grid) * s->fields && !error && !s->why[0]; i++) {
     if (isfinite(v[i])) continue;
     GridLocate(grid, i / s->fields, at);
-    REFUSE(s, "holds NaN or infinity at the grid point (%td, %td, %td): give finite values, such as by numpy.nan_to_num()", at[X], at[Y], at[Z]);
+    REFUSE(s, "holds NaN or infinity at the grid point (%td, %td, %td): give finite values, such as by numpy.nan_to_num(array, nan=VALUE)", at[X], at[Y],
+           at[Z]);
   }
   PetscCall(VecRestoreArray(values, &v));
   PetscCall(CheckRead(grid->comm, s, error));

@@ -109,7 +109,7 @@ PetscErrorCode BorrowEnd(Jacobian *jac)
   PetscFunctionBegin;
   PetscCall(BorrowUncover(jac));
   if (jac->eq->ts->snes) PetscCall(SetSpacesAside(jac, PETSC_FALSE));
-  if (snes && jac->swapped) PetscCall(Exchange(jac, jac->own, &jac->own));
+  if (jac->eq->ts->snes && jac->swapped) PetscCall(Exchange(jac, jac->own, &jac->own));
   jac->swapped = PETSC_FALSE;
   posed->rhs = posed->scale = jac->T = NULL;
   jac->exact = NULL, jac->transposed = PETSC_FALSE;

@@ -135,4 +135,5 @@ def test_bad_flows_are_refused():
                           ("-profiles kept -ts_imexlmm_checkpoint ./kept", "overwrite"), ("-damping 1 -pressure implicit", "drop -damping")):
         refused(f"channel-ns {options}", text)
     assert "Raise -nz" in launch("channel-ns -case turbulent -nx 4 -ny 9 -nz 4 -ts_max_steps 1").stderr
+    assert "-alpha has had no effect" in launch(f"{SMALL} -alpha 3 -ts_max_steps 1").stderr
     assert "35.7 wall units in x" in launch("channel-ns -case turbulent -re 2800 -flow_rate 1 -nx 16 -nz 16 -lx 3.14159 -ts_max_steps 1").stderr

@@ -1,6 +1,7 @@
 """What the programs read and write, against NumPy, h5py and VTK themselves, and what they say of options that they did not read."""
 import gzip
 import itertools
+import re
 from pathlib import Path
 from unittest import SkipTest
 from xml.etree import ElementTree
@@ -120,6 +121,9 @@ def test_a_series_of_hdf5_files_has_its_index():
             found[dataset] = file[dataset][()]
             assert " ".join(map(str, found[dataset].shape)) == item.get("Dimensions") and file.attrs["time"] == 0.04
     near(abs(numpy.concatenate([found["velocity"], found["pressure"][..., None]], -1) - numpy.load("flow.npy")).max(), 0, 1e-12)
+    output(f"{run} -output b.h5 -output_interval 2 -ts_imexlmm_checkpoint saved")
+    output(f"{run} -ts_max_steps 7 -output b.h5 -ts_imexlmm_resume saved")
+    assert len(ElementTree.parse("b.xmf").findall(".//Time")) == 4
     numpy.save("in.npy", DENSITY)
     output(f"porous -initial in.npy {STILL} -output rho.h5", 3)
     expect_read("rho.h5", DENSITY, 4)
@@ -134,10 +138,14 @@ def test_what_is_refused_gets_its_remedy():
     for name, data in (("short", whole[:-8]), ("headless", whole[:40]), ("packed", gzip.compress(whole))):
         Path(name).write_bytes(data)
     write_image("lz4.vti", DENSITY, "SetCompressorTypeToLZ4")
+    write_image("pieces.vti", DENSITY, "SetDataModeToAscii")
+    Path("pieces.vti").write_text(re.sub("(?s)<Piece.*</Piece>", r"\g<0>\g<0>", Path("pieces.vti").read_text()))
+    numpy.save("slice", DENSITY[None])
     write_image("vector.vti", numpy.ones((2, 2, 2, 3)), "", components=3)
     for options, *texts in (("flat.npy", "shape (210,)", "reshape"), ("deep.npy", "shape (2, 2, 2, 2)"), ("complex.npy", "<c16", ".real"), ("nan.npy", "NaN"),
                             ("both.npz", "numpy.load"), ("text", "loadtxt"), ("short", "truncated"), ("headless", "header"), ("packed", "gzip.open"),
-                            ("a.npy -n 6", "(5, 7, 6)"), ("lz4.vti", "zlib", "numpy.save"), ("vector.vti", "one field")):
+                            ("pieces.vti", "one whole piece"), ("slice.npy", "array[0]"),
+                            ("a.npy -n 6", "(5, 7, 6)"), ("lz4.vti", "zlib", "pyvista"), ("vector.vti", "one field")):
         refused(f"porous -initial {options}", *texts, f"'{options.split()[0]}'")
 
 

@@ -36,10 +36,12 @@ def test_the_default_is_accurate_and_a_long_step_gets_a_warning():
 
     output(f"{T} -ts_max_time 0.3 -ts_type arkimex -ts_arkimex_type 5 -snes_type ksponly -ksp_type preonly -ts_adapt_type none -ts_dt 5e-4 -output exact.npy")
     exact = numpy.load("exact.npy")[..., :3]
-    size, warnings = error("")
-    assert size < 0.01 and not warnings, (size, warnings)
-    size, warnings = error("-cfl 0.5")
-    assert size > 0.01 and "too long to be accurate" in warnings, (size, warnings)
+    for options in ("", "-sample_interval 1"):
+        size, warnings = error(options)
+        assert size < 0.01 and not warnings, (size, warnings)
+    for options in ("-cfl 0.2", "-cfl 0.5 -sample_interval 1000", "-ts_dt 0.01"):
+        size, warnings = error(options)
+        assert size > 0.01 and "too long to be accurate" in warnings, (options, size, warnings)
 
 
 def test_the_statistics_are_those_of_the_field():
@@ -95,6 +97,21 @@ def test_a_run_goes_on_from_its_field_on_any_grid():
         assert run["divergence"] < 1e-9
     output("channel-ns -initial a.h5 -flow_rate 10 -ts_max_steps 40 -series t.csv", 2)
     near(abs(columns("t.csv")["flow_rate"] / 10 - 1).max(), 0, 1e-9)
+
+
+def test_a_file_keeps_its_flow_and_is_kept():
+    need_hdf5()
+    wave = summary("channel-ns -ts_max_time 1 -output wave.h5 -output_interval 50")
+    near(summary("channel-ns -initial wave.h5 -ts_max_time 1")["energy"], wave["energy"], 1e-9)
+    refused("channel-ns -initial wave_000050.h5 -output wave.h5 -output_interval 50", "overwrite")
+    refused("channel-ns -output wave.h5 -series wave.xmf", "overwrite")
+    output("channel-ns -case couette -ts_max_steps 5 -output sheared.h5")
+    output("channel-ns -initial sheared.h5 -flow_rate 0.2 -ts_max_steps 40 -series t.csv", 2)
+    near(abs(columns("t.csv")["flow_rate"] - 0.2).max(), 0, 1e-9)
+    with h5py.File("wave.h5", "a") as file:
+        del file["y"]
+        file["y"] = numpy.linspace(-1, 1, 20)
+    refused("channel-ns -initial wave.h5", "wrong length")
 
 
 def test_an_array_is_interpolated_and_projected():
