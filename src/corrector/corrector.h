@@ -37,6 +37,7 @@ typedef struct {
   PetscBool       plain; /* the SNES is as PETSc made it, so the loop takes its place */
   CorrectorMemory memory;
   Newton          newton;
+  PetscBool       strayed; /* the last stage has formed its Jacobian beyond the guess */
 } Corrector;
 
 /* corrector.c */

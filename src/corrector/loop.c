@@ -41,6 +41,7 @@ static PetscErrorCode Solve(Loop *loop)
   PetscCall(JacobianPrepare(jac, now->U, now->R));
   now->jacobian = jac->memory.count, now->fresh = (PetscBool)(now->jacobian != count);
   if (now->fresh) loop->corrector->memory.rate = now->hidden = 0;
+  if (now->fresh) loop->corrector->strayed = (PetscBool)(jac->eq->ts->snes->iter > 0);
   if (jac->forms != loop->weighed.form) PetscCall(EvidenceWeigh(loop));
   if (now->jacobian != loop->base.jacobian) now->r = loop->weighed.r;
   else {
@@ -172,6 +173,7 @@ PetscErrorCode LoopSolve(Corrector *corrector, const Demand *demand, Vec guess, 
   Loop     loop    = {.corrector = corrector, .demand = demand, .now.U = guess, .result = U, .jacobians = corrector->jac->memory.count, .damping = 1};
 
   PetscFunctionBegin;
+  corrector->strayed = PETSC_FALSE;
   EvidenceBegin(&loop);
   PetscCall(ScratchGet(scratch, &loop.weighed.B, &loop.now.R, &loop.now.D, &loop.base.R, &loop.base.D, &loop.spare));
   PetscCall(Run(&loop));

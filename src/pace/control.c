@@ -14,7 +14,9 @@
 #define RESPITE          10  /* steps at the safe order, after roughness has led there. Fewer let an undamped mode build up; more cost accuracy. */
 #define RELAPSES         3   /* into roughness that mark such a mode. Fewer cost other problems 5% more steps; more let it build up. */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
-#define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define CREEP \
+  1.5 /* the room that a step may grow into while algebraic unknowns are unresolved. More steps over a diode's pulse; 1 is trapped by their noise. */
+#define LANDING_STEPS 12 /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {
@@ -99,9 +101,9 @@ void ControlPropose(Pace *pace, const ControlStep *step, const ControlLimits *li
   const PetscInt  q = pace->order;
   const PetscReal K = pace->nominal[0], delta = PaceDelta(pace, q), settled = (PetscReal)pace->atorder * delta;
   const PetscReal room = Target(limits, q) / PetscMax(LocalError(pace, step), PETSC_MACHINE_EPSILON);
-  PetscReal       k    = K * PetscPowReal(room, GAIN * delta * pace->last / K / (PetscReal)(q + 1));
+  PetscReal       k    = K * PetscPowReal(step->unresolved ? PetscMin(room, CREEP) : room, GAIN * delta * pace->last / K / (PetscReal)(q + 1));
 
-  pace->change = 0;
+  pace->change = 0, pace->unresolved = step->unresolved;
   NoteRoughness(pace, step, room);
   if (pace->scheme.free && Hold(pace)) pace->change = SAFE_ORDER - q;
   else if (q < pace->scheme.order && (q < 2 || pace->roughness < SMOOTH_ENOUGH) && settled >= (k < SHRINKING * K ? 3 : 1) &&

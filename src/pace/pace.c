@@ -41,15 +41,15 @@ static PetscReal LongestAtOrder(const Pace *pace, PetscInt q)
 }
 
 /* Towards the step k, for a solution that changes at the relative rate given. Nothing here may depend on the final time
-   or step, or a run that is stopped and resumed would differ from an unbroken one. The rate counts to 5%, so that slightly
+   or step, or a run that is stopped and resumed would differ from an unbroken one. The rate counts to 6%, so that slightly
    other data get the same substeps. */
 void PaceStart(Pace *pace, PetscReal k, PetscReal rate, PetscBool controlled)
 {
-  const PetscReal change = rate > 0 ? PetscPowReal(2, PetscFloorReal(8 * PetscLog2Real(k * rate) + 0.5) / 8) : 0;
+  const PetscReal change = rate > 0 ? PetscPowReal(2, PetscFloorReal(6 * PetscLog2Real(k * rate) + 0.5) / 6) : 0;
   PetscReal       first  = k;
 
-  pace->order    = 1;
-  pace->change   = 0;
+  pace->order  = 1;
+  pace->change = 0, pace->unresolved = PETSC_FALSE;
   pace->substeps = pace->atorder = pace->nshort = 0;
   pace->last = pace->longestshort = pace->defect = 0;
   pace->target = pace->proposal = k;

@@ -63,6 +63,7 @@ typedef struct {
   PetscReal  longestshort;               /* and the longest of them */
   PetscReal  defect;                     /* the recent size of what the prediction of G missed */
   PetscReal  roughness;                  /* and the recent local error over that of the order below */
+  PetscBool  unresolved;                 /* as the last ControlStep was */
   Watch      watch;
 } Pace;
 
@@ -73,6 +74,7 @@ typedef struct {
   PetscReal correction, defect, top; /* of u - Z(0), of what the prediction of G missed, and of the top coefficient of Z */
   PetscReal lead;                    /* of u less the extrapolation that G is taken at, roughly */
   PetscReal clipped;                 /* the error of raising negative unknowns to 0 */
+  PetscBool unresolved;              /* the algebraic unknowns, which may jump and so have no part in the error, are far from their prediction */
 } ControlStep;
 
 typedef struct {

@@ -131,7 +131,7 @@ PetscErrorCode TwinShare(IMEXLMMSpectrum sp, PetscErrorCode error, void *answer,
 
   PetscFunctionBegin;
   for (Range r = from->ranges; r; r = r->next) news.ranges++;
-  if (error) PetscCall(PetscErrorMessage(error, NULL, &message));
+  if (error) PetscCall(PetscErrorMessage(error, NULL, (void *)&message)); /* its constness depends on the release */
   PetscCall(PetscStrncpy(news.reason, message ? message : from->reason, sizeof(news.reason)));
   PetscCallMPI(MPI_Bcast(&news, sizeof(news), MPI_BYTE, 0, comm));
   PetscCheck(!news.error, comm, news.error, "The analysis has failed on the first rank: %s", news.reason);

@@ -365,3 +365,9 @@ PetscErrorCode SplitView(Split split, PetscViewer viewer)
                                      memory->source == SOURCE_APPLICATION && eq->own != PART_ALL && eq->hasG ? ", of its implicit part" : "", memory->count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* After a substep that has missed the solution. A Jacobian that was formed on its way may be so large that it passes any residual. */
+void SplitDropJacobian(Split split)
+{
+  if (split->corrector.strayed) split->jacobian.memory.stale = PETSC_TRUE;
+}

@@ -42,8 +42,9 @@ typedef struct {
   Demand            demand;
   PetscReal         l[IMEXLMM_MAX_ORDER + 1], m[IMEXLMM_MAX_ORDER + 1];
   IMEXLMMParameters parameters;
-  PetscBool         askbounds; /* after G */
-  Vec               solution;  /* to compare with the history's, or NULL */
+  PetscBool         unresolved; /* the algebraic unknowns, in the substep before */
+  PetscBool         askbounds;  /* after G */
+  Vec               solution;   /* to compare with the history's, or NULL */
 } SplitPlan;
 
 /* What the folders above may know of the split */
@@ -104,6 +105,7 @@ PETSC_INTERN PetscErrorCode SplitView(Split, PetscViewer);
 PETSC_INTERN PetscErrorCode SplitRefuseUnsupported(TS);
 
 /* substep.c */
+PETSC_INTERN void           SplitDropJacobian(Split);
 PETSC_INTERN PetscErrorCode SplitTryNegatives(Split, PetscReal, const History *, SplitReport *);
 PETSC_INTERN PetscErrorCode SplitSubstep(Split, const SplitPlan *, History *, SplitReport *, PetscBool *);
 

@@ -59,12 +59,18 @@ static PetscErrorCode RightSideOfSweep(const Stage *stage, const History *histor
 /* Solves implicit(t, u, shift u + V0) = B */
 static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitReport *report)
 {
-  Posed              *posed = &split->equation.posed;
+  Equation           *eq    = &split->equation;
+  Posed              *posed = &eq->posed;
   Vec                 guess = stage->sweep ? history->u : history->p.Z[0];
   SNESConvergedReason failure;
 
   PetscFunctionBegin;
   PetscCall(RightSideOfSweep(stage, history));
+  if (stage->plan->unresolved && eq->unknowns && !stage->sweep) { /* their last values are then a safer guess than their prediction */
+    PetscCall(VecWAXPY(history->u, -1, history->uprev, guess));
+    PetscCall(VecPointwiseMult(history->u, eq->unknowns, history->u));
+    PetscCall(VecAXPY(guess = history->u, 1, history->uprev));
+  }
   if (split->positivity.on) PetscCall(VecCopy(guess, history->u));
   if (split->positivity.on) PetscCall(PositivityClip(split, guess = history->u)); /* below 0 there may be another root */
   posed->part = split->kind->part, posed->time = stage->plan->time, posed->shift = stage->shift;

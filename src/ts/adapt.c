@@ -137,9 +137,11 @@ PetscErrorCode AdaptAssess(TS ts, Step *step)
   if (PetscIsInfOrNanReal(seen.correction + seen.defect + seen.top)) step->outcome = OUTCOME_NONFINITE;
   if (step->outcome != OUTCOME_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   if (omitted > 1) PetscCall(SplitSetUp(lmm->split, step->time, lmm->history.u, step->k, PETSC_FALSE, NULL, &changed));
+  seen.unresolved = (PetscBool)(omitted > 1 && omitted * (ts->rtol > 0 ? ts->rtol : 1) > FINER * (PetscReal)(lmm->pace.order + 1));
   ControlPropose(&lmm->pace, &seen, &limits);
   lmm->error      = ControlError(&lmm->pace, &seen, &limits, &step->rejections);
   lmm->errororder = step->rejections.count ? 2 : lmm->pace.order + 1; /* what the history has got wrong shrinks more slowly */
+  if (lmm->error > 1) SplitDropJacobian(lmm->split);
   if (seen.first && step->rejections.count && lmm->error * step->rejections.k > step->rejections.error * seen.k) step->jumped = PETSC_TRUE;
   step->rejections.k     = seen.k;
   step->rejections.error = lmm->error;

@@ -60,6 +60,7 @@ static SplitPlan Plan(TS ts, const Step *step)
                                .k          = step->k,
                                .demand     = {pace->order, CONTROL_TARGET * (PetscReal)(pace->order + 1), (PetscBool)!pace->substeps, patient},
                                .parameters = lmm->chooser.now.parameters,
+                               .unresolved = (PetscBool)(lmm->controlled && pace->unresolved),
                                .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
                                .solution   = lmm->history.taken || step->cold ? NULL : ts->vec_sol};
 

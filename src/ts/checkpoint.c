@@ -86,6 +86,7 @@ static void ExchangeLater(State *s, double *field, PetscBool saving)
   EXCHANGE_ALL(third, PetscReal);
   for (size_t i = 0; i < MOST_FIELDS; i++) EXCHANGE(s->split.units.peak[i], PetscReal), EXCHANGE(s->split.units.noise[i], PetscReal);
   EXCHANGE(s->transient, PetscBool);
+  EXCHANGE(s->pace.unresolved, PetscBool);
 }
 
 /* This order is the format: a new field goes at the end, and reads as 0 from an older file */

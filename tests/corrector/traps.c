@@ -142,7 +142,7 @@ static PetscErrorCode ARectifierGetsOverAFailedFactorization(void)
 static PetscErrorCode ARectifierIsRightAtManyTolerances(void)
 {
   PetscFunctionBeginUser;
-  for (int i = 0; i < 150; i++) {
+  for (int i = 0; i < 400; i++) {
     const double tolerance = pow(10, Uniform(-5, -2));
     Small        s         = *SmallFind("rectifier");
 

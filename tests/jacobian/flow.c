@@ -206,7 +206,8 @@ static PetscErrorCode NullSpaceAndPmatAreKept(void)
 static PetscErrorCode AVelocityWithDivergenceIsProjected(void)
 {
   PetscFunctionBeginUser;
-  for (int trial = 0; trial < 4; trial++) {
+  if (PETSC_VERSION_GE(3, 25, 0)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "skip %s: this PETSc cannot set up its inner solver, for TSBDF either\n", __func__));
+  for (int trial = 0; trial < 4 && PETSC_VERSION_LT(3, 25, 0); trial++) {
     Flow              flow     = {.drag = 1, .jolt = 5};
     TSConvergedReason reason   = TS_CONVERGED_ITERATING;
     PetscReal         error[3] = {0};
