@@ -54,7 +54,7 @@ def parse(text: str) -> dict[str, Any]:
 def read_vec(path: Path) -> "array.array[float]":
     """A PETSc binary Vec, with indices of either size."""
     data = path.read_bytes()
-    values = array.array("d", data[8 if int.from_bytes(data[4:8], "big") * 8 + 8 == len(data) else 12:])
+    values = array.array("d", data[8 if int.from_bytes(data[4:8], "big") * 8 + 8 == len(data) else 16:])
     if sys.byteorder == "little":
         values.byteswap()
     return values

@@ -127,9 +127,11 @@ static PetscErrorCode Unexplained(const Loop *loop, Vec R, Vec slope, Vec change
    shrink, so it counts for as many of them as the residual needs to become harmless. */
 static PetscErrorCode FindHidden(Loop *loop)
 {
-  Equation       *eq       = loop->corrector->eq;
-  Iterate        *now      = &loop->now;
-  const PetscReal harmless = PetscMax(HARMLESS * loop->correction, EvidenceAllowed(loop) / SHARE);
+  Equation       *eq  = loop->corrector->eq;
+  Iterate        *now = &loop->now;
+  const PetscReal accepted =
+    eq->controlled ? PetscMin(loop->correction, (PetscReal)(loop->demand->order + 1)) : loop->correction; /* more may be an excursion */
+  const PetscReal harmless = PetscMax(HARMLESS * accepted, EvidenceAllowed(loop) / SHARE);
   const PetscReal updates  = PetscMax(PetscLogReal(now->r / harmless) / PetscLogReal(PetscMax(loop->base.r / now->r, 1 / SLOW)), 1);
   Vec             slope, change, X, level;
 

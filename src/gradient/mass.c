@@ -23,7 +23,7 @@ static PetscErrorCode Agrees(Gradient grad, const Site *site, Vec U, PetscBool *
   if (!grad->mass.entries && !grad->mass.M) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ScratchGet(eq->scratch, &X, &V, &Y[0], &Y[1]));
   PetscCall(WeightsTolerance(eq, U, V));
-  PetscCall(ColouringSpread(U, V, X));
+  PetscCall(ColouringSpread(eq, U, V, X));
   PetscCall(site->point->V ? VecCopy(site->point->V, V) : VecZeroEntries(V));
   PetscCall(EquationPart(eq, PART_F, site->point->time, U, V, Y[0]));
   PetscCall(VecCopy(V, Y[1]));

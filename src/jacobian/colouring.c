@@ -37,13 +37,14 @@ static PetscErrorCode IsComplete(SNES snes, Vec U, Mat P, PetscBool *complete)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* D is the size of the unknowns U, whose tolerances are T, as differences should take it */
-PetscErrorCode ColouringSpread(Vec U, Vec T, Vec D)
+/* D is the size of the unknowns U, whose tolerances are T, as differences should take it. A loose rtol must not inflate it, or a secant
+   would pass for the derivative. */
+PetscErrorCode ColouringSpread(const Equation *eq, Vec U, Vec T, Vec D)
 {
   PetscFunctionBegin;
   PetscCall(VecCopy(U, D));
   PetscCall(VecAbs(D));
-  PetscCall(VecAXPY(D, SPREAD, T));
+  PetscCall(VecAXPY(D, eq->controlled && SPREAD * eq->ts->rtol > 1 ? 1 / eq->ts->rtol : SPREAD, T));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -249,7 +250,7 @@ PetscErrorCode ColouringApply(Jacobian *jac, SNES snes, JacobianFn *function, Ve
   scaled = (PetscBool)(scaled && differences && fine && jac->T);
   if (scaled) {
     PetscCall(ScratchGet(eq->scratch, &ones, &scale));
-    PetscCall(ColouringSpread(U, jac->T, scale));
+    PetscCall(ColouringSpread(jac->eq, U, jac->T, scale));
     PetscCall(VecSet(ones, 1));
     eq->posed.base = U, eq->posed.scale = snes->vec_sol = scale; /* a solution that equals the ones would pass off its residual as theirs */
   } else if (fine && ((function != SNESTSFormJacobian && function != BorrowFormJacobian) || callbacks->ops->ijacobian == TSComputeIJacobianDefaultColor))

@@ -13,7 +13,7 @@ PetscErrorCode JacobianDifference(Jacobian *jac, Vec X, Vec Y, PetscReal *magnif
   PetscCall(ScratchGet(jac->eq->scratch, &W));
   PetscCall(jac->formed ? VecPointwiseDivide(Y, jac->R, jac->rows) : VecZeroEntries(Y)); /* it must show beside the residual */
   PetscCall(VecAbs(Y));
-  PetscCall(ColouringSpread(jac->U, jac->T, W));
+  PetscCall(ColouringSpread(jac->eq, jac->U, jac->T, W));
   PetscCall(VecPointwiseMult(Y, jac->T, Y));
   PetscCall(VecAXPY(W, 1, Y));
   PetscCall(VecPointwiseDivide(W, X, W));

@@ -124,7 +124,7 @@ PETSC_INTERN JacobianFn     BorrowFormJacobian;
 PETSC_INTERN PetscErrorCode ColouringProvide(SNES, Mat, MatFDColoring *, PetscInt *);
 PETSC_INTERN PetscErrorCode ColouringIsStored(Mat, PetscBool *);
 PETSC_INTERN PetscErrorCode ColouringIsDense(Mat, PetscBool *);
-PETSC_INTERN PetscErrorCode ColouringSpread(Vec, Vec, Vec);
+PETSC_INTERN PetscErrorCode ColouringSpread(const Equation *, Vec, Vec, Vec);
 PETSC_INTERN PetscErrorCode ColouringApply(Jacobian *, SNES, JacobianFn *, Vec, Mat, Mat, void *);
 PETSC_INTERN PetscErrorCode ColouringSetUp(Jacobian *, PetscReal, Vec);
 

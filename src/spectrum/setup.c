@@ -231,7 +231,14 @@ PetscErrorCode SpectrumSetUp(IMEXLMMSpectrum sp)
   PetscCall(CheckSymmetryAndSign(sp));
   if (!sp->failed) PetscCall(SpectrumFindNullSpace(sp));
   if (!sp->failed) PetscCall(TwinSetUp(sp));
-  if (sp->twinned) PetscFunctionReturn(PETSC_SUCCESS);
+  if (sp->twinned) { /* its own solver stays idle, but shows the options */
+    KSP ksp;
+
+    PetscCall(IMEXLMMSpectrumGetKSP(sp, &ksp));
+    sp->lent = PETSC_FALSE;
+    PetscCall(KSPSetFromOptions(ksp));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   if (!sp->failed) PetscCall(SetUpSolver(sp));
   if (!sp->failed) PetscCall(CheckDefinite(sp));
   if (!sp->failed) PetscCall(SpectrumCheckNullSpace(sp));

@@ -173,6 +173,7 @@ PetscErrorCode PositivityEnforce(Split split, const Stage *stage, Vec U, PetscRe
       split->record,
       "an unknown was clipped at 0, which is not differentiated: leave -ts_imexlmm_nonnegative out, or give tolerances that the clipping stays within");
   if (*error > FINER) {
+    split->corrector.memory.fragile = PETSC_TRUE; /* an iterate has left the domain */
     for (PetscInt i = 0; i < 2; i++) PetscCall(EquationResidual(eq, &posed, i ? U : X, R[i]));
     IMEXLMM_DOMAIN_ERROR(eq->ts->snes) = PETSC_FALSE;
     PetscCall(VecAXPY(R[1], -1, R[0]));

@@ -178,7 +178,9 @@ static PetscErrorCode Run(Flow *flow, TSConvergedReason *reason, PetscReal error
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not by the DM: those that PETSc 3.25 makes for the fields cannot give their solvers vectors */
 #define SCHUR \
+  "-pc_fieldsplit_block_size 3 -pc_fieldsplit_dm_splits 0 " \
   "-pc_type fieldsplit -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2 -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition a11 " \
   "-fieldsplit_0_ksp_type preonly -fieldsplit_0_pc_type redundant -fieldsplit_1_pc_type jacobi"
 
@@ -206,8 +208,7 @@ static PetscErrorCode NullSpaceAndPmatAreKept(void)
 static PetscErrorCode AVelocityWithDivergenceIsProjected(void)
 {
   PetscFunctionBeginUser;
-  if (PETSC_VERSION_GE(3, 25, 0)) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "skip %s: this PETSc cannot set up its inner solver, for TSBDF either\n", __func__));
-  for (int trial = 0; trial < 4 && PETSC_VERSION_LT(3, 25, 0); trial++) {
+  for (int trial = 0; trial < 4; trial++) {
     Flow              flow     = {.drag = 1, .jolt = 5};
     TSConvergedReason reason   = TS_CONVERGED_ITERATING;
     PetscReal         error[3] = {0};
