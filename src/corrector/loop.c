@@ -20,7 +20,7 @@ static PetscErrorCode Evaluate(Loop *loop)
   if (jac->formed && !loop->base.jacobian) PetscCall(JacobianSetRows(jac)); /* it will most likely be kept */
   PetscCall(jac->formed ? EvidenceWeigh(loop) : VecNorm(now->R, NORM_2, &snes->norm));
   PetscCall(SNESMonitor(snes, snes->iter, snes->norm));
-  now->r = snes->norm, now->hidden = 0, now->jacobian = 0, now->fresh = PETSC_FALSE;
+  now->r = now->norm = snes->norm, now->hidden = 0, now->jacobian = 0, now->fresh = PETSC_FALSE;
   if (loop->base.jacobian) now->r = loop->weighed.r;
   else if (now->r >= PETSC_INFINITY) PetscCall(VecNorm(now->R, NORM_1, &now->r)); /* it may be only the squares that overflow */
   if (!(now->r < PETSC_INFINITY)) loop->corrector->memory.fragile = PETSC_TRUE;
@@ -64,14 +64,16 @@ static PetscBool StaysHidden(const Loop *loop)
 }
 
 /* The update over the one before: at most 1, or 0 if there is none to compare with, and not finite if there is no update.
-   An error that stays hidden makes it slow, whatever the updates say. Where each has the derivative of its own iterate, a falling residual is progress too. */
+   An error that stays hidden makes it slow, whatever the updates say. Where each has the derivative of its own iterate, a falling residual is progress too.
+   So it is after a delicate solve: what that has left in rows of little weight may ask for a far larger update. */
 static PetscReal Rate(const Loop *loop)
 {
-  const Iterate *now = &loop->now, *base = &loop->base;
+  const Jacobian *jac = loop->corrector->jac;
+  const Iterate  *now = &loop->now, *base = &loop->base;
 
   if (!(now->r < PETSC_INFINITY && now->solved.size < PETSC_INFINITY)) return PETSC_INFINITY;
   if (now->jacobian != base->jacobian) return 0;
-  if (loop->corrector->jac->free && now->solved.size > SLOW * base->solved.size && now->r < SLOW * base->r) return SLOW;
+  if (now->solved.size > SLOW * base->solved.size && ((jac->free && now->r < SLOW * base->r) || (jac->delicate && now->norm < SLOW * base->norm))) return SLOW;
   if (now->solved.size >= base->solved.size) return 1;
   return PetscMax(now->solved.size / base->solved.size, StaysHidden(loop) ? (1 + SLOW) / 2 : 0);
 }
@@ -134,7 +136,7 @@ static PetscErrorCode Recover(Loop *loop, PetscReal rate, PetscBool wrong)
   }
   if (rate >= 1) PetscCall(VecCopy(base->U, now->U));
   if (rate >= 1) PetscCall(VecCopy(base->R, now->R));
-  if (rate >= 1) jac->evaluated = -1;
+  if (rate >= 1) jac->evaluated = -1, now->norm = base->norm;
   jac->memory.stale = PETSC_TRUE;
   base->jacobian = 0, loop->correction = now->r = 0, loop->damping = 1;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -13,6 +13,7 @@
 typedef struct {
   Vec       U, R, D;  /* the residual of U, and the update that it asks for */
   PetscReal r;        /* the weighted residual; not finite if U is outside the domain */
+  PetscReal norm;     /* the plain one, which is all that a delicate solve reduces */
   PetscReal hidden;   /* the error that only the residual shows, or 0 if that is harmless */
   Solved    solved;   /* of D */
   PetscInt  jacobian; /* the number of the one that D is from, or 0 */
