@@ -10,6 +10,7 @@ typedef struct {
   PetscReal target;  /* the correction that error control aims at, in tolerances */
   PetscBool first;   /* since a start, so that the correction is all of the change */
   PetscBool patient; /* a shorter step is no way out, or has been tried */
+  PetscBool jump;    /* to consistent values, whose size error control does not bound */
 } Demand;
 
 /* What the loop carries from one stage to the next. Taking a step back restores it as a whole. */

@@ -130,7 +130,7 @@ static PetscErrorCode FindHidden(Loop *loop)
   Equation       *eq  = loop->corrector->eq;
   Iterate        *now = &loop->now;
   const PetscReal accepted =
-    eq->controlled ? PetscMin(loop->correction, (PetscReal)(loop->demand->order + 1)) : loop->correction; /* more may be an excursion */
+    eq->controlled && !loop->demand->jump ? PetscMin(loop->correction, (PetscReal)(loop->demand->order + 1)) : loop->correction; /* more may be an excursion */
   const PetscReal harmless = PetscMax(HARMLESS * accepted, EvidenceAllowed(loop) / SHARE);
   const PetscReal updates  = PetscMax(PetscLogReal(now->r / harmless) / PetscLogReal(PetscMax(loop->base.r / now->r, 1 / SLOW)), 1);
   Vec             slope, change, X, level;

@@ -9,7 +9,7 @@ static PetscErrorCode Solve(Split split, History *history, PetscReal instant, Ve
 {
   SNES            snes   = split->equation.ts->snes;
   const PetscBool strict = snes->errorifnotconverged;
-  const SplitPlan plan   = {.time = history->time, .k = instant, .demand = {1, INDEX_ONE, PETSC_TRUE, PETSC_TRUE}};
+  const SplitPlan plan   = {.time = history->time, .k = instant, .demand = {1, INDEX_ONE, PETSC_TRUE, PETSC_TRUE, PETSC_TRUE}};
   Stage           stage  = {.plan = &plan, .shift = 1 / plan.k, .V0 = split->kind->direct ? history->d : split->equation.posed.V0, .B = history->p.Q[0]};
   SplitReport     report = {.domain = 0};
 

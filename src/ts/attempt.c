@@ -58,7 +58,7 @@ static SplitPlan Plan(TS ts, const Step *step)
   const PetscBool   patient = (PetscBool)(!lmm->controlled || step->replay || step->rejections.count || !pace->substeps);
   SplitPlan         plan    = {.time       = step->time,
                                .k          = step->k,
-                               .demand     = {pace->order, CONTROL_TARGET * (PetscReal)(pace->order + 1), (PetscBool)!pace->substeps, patient},
+                               .demand     = {pace->order, CONTROL_TARGET * (PetscReal)(pace->order + 1), (PetscBool)!pace->substeps, patient, PETSC_FALSE},
                                .parameters = lmm->chooser.now.parameters,
                                .unresolved = (PetscBool)(lmm->controlled && pace->unresolved),
                                .askbounds  = RetuneAsksBounds(&lmm->chooser, ts->steps),
@@ -134,6 +134,8 @@ static PetscErrorCode Proceed(TS ts, Step *step, PetscReal left)
   PetscCall(Substep(ts, step));
   pace->substeps++, pace->atorder++;
   if (step->outcome == OUTCOME_DONE && lmm->controlled && pace->substeps > 1) PetscCall(AdaptAssess(ts, step));
+  /* The pressure of a jump grows as the step shrinks, and its rounding may stop the solve before an error has shown it */
+  if (step->outcome == OUTCOME_UNSOLVED && step->cold && pace->substeps <= 2 && step->rejections.count) step->jumped = PETSC_TRUE;
   if (step->outcome == OUTCOME_DONE || step->outcome == OUTCOME_UNSOLVED) PetscCall(OversightAssess(ts, step));
   PetscCall(PetscInfo(ts, "Substep %g of order %d to t=%g: outcome %d\n", (double)step->k, (int)pace->order, (double)step->time, (int)step->outcome));
   PetscFunctionReturn(PETSC_SUCCESS);

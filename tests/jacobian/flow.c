@@ -223,6 +223,28 @@ static PetscErrorCode AVelocityWithDivergenceIsProjected(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The shorter the first step, the larger the pressure of the jump, and its rounding */
+static PetscErrorCode TheProjectionBearsShortStepsAndTightTolerances(void)
+{
+  static const struct {
+    PetscReal jolt, drag, step, tolerance;
+  } trials[] = {{0.01, 1, 1e-6, 1e-6}, {5, 1, 1e-2, 1e-8}, {5, 100, 1e-3, 1e-6}, {20, 100, 1e-2, 1e-4}};
+
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < 4; trial++) {
+    const double      tolerance = trials[trial].tolerance;
+    Flow              flow      = {.drag = trials[trial].drag, .jolt = trials[trial].jolt};
+    TSConvergedReason reason    = TS_CONVERGED_ITERATING;
+    PetscReal         error[3]  = {0};
+
+    PetscCall(SetOptions("-ts_dt %g -ts_atol %g -ts_rtol %g -ksp_type fgmres " SCHUR, (double)trials[trial].step, tolerance, tolerance));
+    PetscCall(Run(&flow, &reason, error));
+    EXPECT(reason > 0 && error[0] + error[1] < 50 * tolerance && error[2] < 1e3 * tolerance, "trial %d ended in %s, with errors of %g and %g", trial,
+           TSConvergedReasons[reason], (double)(error[0] + error[1]), (double)error[2]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AFailedInnerSolveIsAFailedStep(void)
 {
   PetscFunctionBeginUser;
@@ -239,4 +261,5 @@ static PetscErrorCode AFailedInnerSolveIsAFailedStep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(NullSpaceAndPmatAreKept), TEST(AVelocityWithDivergenceIsProjected), TEST(AFailedInnerSolveIsAFailedStep))
+RUN_TESTS(TEST(NullSpaceAndPmatAreKept), TEST(AVelocityWithDivergenceIsProjected), TEST(TheProjectionBearsShortStepsAndTightTolerances),
+          TEST(AFailedInnerSolveIsAFailedStep))

@@ -59,10 +59,9 @@ def turbulence() -> None:
     drive = f"-re {RE_TAU} -flow_rate {PUBLISHED['Mean velocity']} -lx {LENGTH:.9f} -lz {WIDTH:.9f}"
     with tempfile.TemporaryDirectory() as scratch:
         first = summary(f"channel-ns -case turbulent {drive} -nx 64 -ny 49 -nz 64 -ts_max_time 10 -output coarse.h5", 2, cwd=scratch, timeout=7200)
-        run = summary(f"channel-ns -initial coarse.h5 -nx 128 -ny 65 -nz 96 -ts_max_time {os.environ.get('TURBULENCE_TIME', 18)} -average_from 2 "
+        run = summary(f"channel-ns -initial coarse.h5 -nx 128 -ny 65 -nz 96 -ts_max_time {os.environ.get('TURBULENCE_TIME', 24)} -average_from 2 "
                       "-profiles mean.csv -budget budget.csv -output flow.npy", 2, cwd=scratch, timeout=14400)
         rows, budget = (read_csv(f"{scratch}/{name}") for name in ("mean.csv", "budget.csv"))
-        print(run, rows, budget, flush=True)
         found = compare(rows, run["bulk"])
         draw_profiles(rows[1:-1], budget[1:-1])
         draw_flow(numpy.load(f"{scratch}/flow.npy")[..., 0])
