@@ -1,23 +1,5 @@
 #include "bench.h"
 
-long reductions;
-
-/* MPI's profiling interface: these take the place of the library's for PETSc and imexlmm too */
-#undef MPI_Allreduce
-#undef MPI_Iallreduce
-__attribute__((visibility("default"))) int MPI_Allreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm)
-{
-  reductions++;
-  return PMPI_Allreduce(sendbuf, recvbuf, count, datatype, op, comm);
-}
-
-__attribute__((visibility("default"))) int MPI_Iallreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op, MPI_Comm comm,
-                                                          MPI_Request *request)
-{
-  reductions++;
-  return PMPI_Iallreduce(sendbuf, recvbuf, count, datatype, op, comm, request);
-}
-
 PetscErrorCode MediumCreate(PorousCase problem, PetscInt n, Medium *medium)
 {
   PetscFunctionBeginUser;

@@ -1,4 +1,4 @@
-/* What the benchmarks share: a porous-medium problem, and counts of global reductions. */
+/* What the benchmarks share: a porous-medium problem. */
 #ifndef BENCH_H
 #define BENCH_H
 
@@ -10,8 +10,6 @@ typedef struct {
   Split  split;
   Vec    U, values;
 } Medium;
-
-extern long reductions; /* calls of MPI_Allreduce() and MPI_Iallreduce() so far, by anyone */
 
 PetscErrorCode MediumCreate(PorousCase, PetscInt, Medium *);
 PetscErrorCode MediumReset(Medium *);

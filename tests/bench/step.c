@@ -1,5 +1,5 @@
 static const char help[] = "The cost of one TSStep() of order 5 on the Gaussian problem: in bare FFT pairs, in vectors held, and in\n"
-                           "allocations and global reductions. Options: -n, and those of the TS.\n\n";
+                           "allocations. Options: -n, and those of the TS.\n\n";
 
 #include "bench.h"
 
@@ -11,9 +11,8 @@ static PetscErrorCode Measure(Medium *medium, const char name[], PetscBool given
 {
   double   ratio[ROUNDS], seconds[ROUNDS];
   size_t   before;
-  long     allocations;
+  long     allocations = 0;
   PetscInt n;
-  long     reduced = 0;
   TS       ts;
 
   PetscFunctionBeginUser;
@@ -24,21 +23,19 @@ static PetscErrorCode Measure(Medium *medium, const char name[], PetscBool given
   PetscCall(TSSetFromOptions(ts));
   before = memoryuse.peak = memoryuse.bytes;
   for (int i = 0; i < 50; i++) PetscCall(TSStep(ts)); /* past the start */
-  allocations = memoryuse.allocations;
   for (int round = 0; round < ROUNDS; round++) {
     const double pair = PairSeconds(medium), start = MPI_Wtime();
 
-    reduced -= reductions;
+    allocations -= memoryuse.allocations;
     for (int i = 0; i < STEPS; i++) PetscCall(TSStep(ts));
-    reduced += reductions;
+    allocations += memoryuse.allocations;
     seconds[round] = (MPI_Wtime() - start) / STEPS;
     ratio[round]   = seconds[round] / pair;
   }
-  allocations = memoryuse.allocations - allocations;
   PetscCall(VecGetLocalSize(medium->U, &n));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s,%.2f,%.3f,%.1f,%.2f,%.2f\n", name, Median(ROUNDS, ratio), 1e3 * Median(ROUNDS, seconds),
-                        (double)(memoryuse.peak - before) / ((double)n * sizeof(PetscScalar)), (double)allocations / (ROUNDS * STEPS),
-                        (double)reduced / (ROUNDS * STEPS)));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s,%.2f,%.3f,%.0f,%.0f,%.2f\n", name, Median(ROUNDS, ratio), 1e3 * Median(ROUNDS, seconds),
+                        (double)(memoryuse.peak - before) / ((double)n * sizeof(PetscScalar)),
+                        (double)(memoryuse.bytes - before) / ((double)n * sizeof(PetscScalar)), (double)allocations / (ROUNDS * STEPS)));
   PetscCall(TSDestroy(&ts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,7 +47,7 @@ static PetscErrorCode Program(void)
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
   PetscCall(MediumCreate(CASE_GAUSSIAN, n, &medium));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "mode,pairs,milliseconds,vectors,allocations,reductions\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "mode,pairs,milliseconds,most vectors,vectors,allocations\n"));
   PetscCall(Measure(&medium, "given parameters", PETSC_TRUE, 0));
   PetscCall(Measure(&medium, "chosen at every step", PETSC_FALSE, 0));
   PetscCall(Measure(&medium, "and error control", PETSC_FALSE, 1e-9));

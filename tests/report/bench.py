@@ -164,7 +164,7 @@ def analysis() -> None:
 
 def step() -> None:
     rows = list(csv.reader(output(f"{BUILD}/bench/step").splitlines()))[1:]
-    table(PAGE, "step", ["Parameters", "FFT pairs", "Vectors", "Allocations", "Reductions"], [[row[0], row[1], *row[3:]] for row in rows])
+    table(PAGE, "step", ["Parameters", "FFT pairs", "Vectors: at most", "After the start", "Allocations"], [[row[0], row[1], *row[3:]] for row in rows])
 
 
 def scaling() -> None:

@@ -28,7 +28,7 @@ SWEEPS = [("imexlmm", "", 1e-6), ("TSBDF", "-ts_bdf_order 5", 1e-6), ("TSBDF ksp
           ("TSBDF lower", "-ts_bdf_order 3", 1e-4), ("TSARKIMEX", "-ts_arkimex_type 4", 1e-4), ("TSROSW", "", 1e-4)]
 # The Jacobian of ex25 lacks G, and Newton's method fails with it
 RESCUE = {"ex25.c": "-snes_mf_operator"}
-LONGEST = 5  # seconds, beyond which a sweep is given up
+LONGEST = 15  # seconds, beyond which a sweep is given up
 
 
 def run(command: str, file: Path) -> float:
