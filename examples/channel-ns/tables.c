@@ -130,6 +130,22 @@ static int Put(const Report *r, void (*table)(const Report *, FILE *), const cha
   return fclose(file) ? errno : 0;
 }
 
+/* At a wall, viscous diffusion must balance the dissipation. The last terms of a series that is too short weigh most in the slope there. */
+static PetscErrorCode CheckWalls(const Report *r)
+{
+  const Points *p     = &r->f->points;
+  const double *terms = r->group[GROUP_TERMS], nu = r->f->nu;
+  double        lost = 0, gained = 0;
+
+  PetscFunctionBeginUser;
+  for (int j = 0; j < p->n; j += p->n - 1) lost -= terms[j * TERMS + DISSIPATION] / 2, gained += nu * PointsSlope(p, terms + SLOPE_K, TERMS, j) / 2;
+  if (fabs(lost - gained) > 0.01 * (lost + PetscSqr(PetscSqr(r->friction)) / nu)) /* of all that is dissipated there */
+    PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
+                           "warning: in the rows of the walls themselves, the dissipation and the squared vorticity are off by about %.0f%%. Raise -ny\n",
+                           100 * fabs(lost - gained) / fmax(lost, fabs(gained))));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The means are valid on the first rank */
 PetscErrorCode TablesWrite(const Flow *f, const Averages *a, const Tables *tables, Means *means)
 {
@@ -159,6 +175,7 @@ PetscErrorCode TablesWrite(const Flow *f, const Averages *a, const Tables *table
       PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
                              "warning: the averages begin at t = %g, so the profiles are those of the last state. Run longer, or lower -average_from\n",
                              r.ledger->from));
+    if (path[0][0] || path[1][0]) PetscCall(CheckWalls(&r));
   }
   for (int i = 0; i < 3; i++)
     if (path[i][0]) PetscCall(PathCheckWritten(f->pencils.comm, path[i], held ? Put(&r, i == 0 ? PutProfiles : i == 1 ? PutBudget : PutSpectra, path[i]) : 0));

@@ -77,8 +77,9 @@ def test_the_statistics_are_those_of_the_field():
 
 def test_the_budget_closes_and_v_falls_like_the_square():
     need_hdf5()
-    output(f"{T} -ts_max_time 2 -output a.h5", 2)
-    output("channel-ns -initial a.h5 -ny 65 -ts_max_time 0.5 -average_from 0.1 -profiles p.csv -budget b.csv -series t.csv -spectra s.csv", 2)
+    assert "rows of the walls" in launch(f"{T} -ts_max_time 2 -output a.h5 -profiles p.csv", 2, check=True).stderr
+    fine = launch("channel-ns -initial a.h5 -ny 65 -ts_max_time 0.5 -average_from 0.1 -profiles p.csv -budget b.csv -series t.csv -spectra s.csv", 2)
+    assert not fine.returncode and "warning" not in fine.stderr, fine.stderr
     found, budget = columns("p.csv"), columns("b.csv")
     assert abs(budget["residual"]).max() < 0.01 * budget["production"].max() and found["averaged"][0] == budget["averaged"][0] == 0.4
     near(numpy.polyfit(numpy.log(found["y_plus"][1:4]), numpy.log(found["v_rms"][1:4]), 1)[0], 2, 0.2)
