@@ -28,7 +28,7 @@ def draw_profiles(rows: Any, budget: Any) -> None:
     rms.set(xlabel="y⁺", title="R.m.s. velocities and shear stress")
     for name in ("production", "dissipation", "turbulent_transport", "pressure_transport", "viscous_diffusion", "residual"):
         terms.semilogx(budget["y_plus"], budget[name] / speed**3 / rows["re_tau"][0], label=name.replace("_", " "))
-    terms.set(xlabel="y⁺", title="Budget of turbulent energy")
+    terms.set(xlabel="y⁺", title="Budget of turbulent energy", ylim=(-0.42, 0.25))  # with room for the legend
     for axes in (mean, rms, terms):
         axes.legend(fontsize=7)
     save("turbulence-profiles")
