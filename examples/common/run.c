@@ -57,6 +57,16 @@ static PetscBool Writes(const Run *run, const char extension[])
   return (PetscBool)!strcmp(PathExtension(run->output), extension);
 }
 
+/* In ASCII and with no colon, its directory aside */
+static PetscBool HasPlainName(const char path[])
+{
+  const char *slash = strrchr(path, '/');
+
+  for (const char *c = slash ? slash + 1 : path; *c; c++)
+    if (*c == ':' || (unsigned char)*c >= 128) return PETSC_FALSE;
+  return PETSC_TRUE;
+}
+
 PetscErrorCode RunSetFromOptions(Run *run)
 {
   PetscBool given = PETSC_FALSE;
@@ -82,26 +92,21 @@ PetscErrorCode RunSetFromOptions(Run *run)
   PetscCheck(Writes(run, ".h5") || Writes(run, ".vti") || Writes(run, ".pvd") || Writes(run, ".npy") || Writes(run, ".bin"), PETSC_COMM_WORLD,
              PETSC_ERR_ARG_WRONG, "The format of -output '%s' is unknown: end the name in .h5, .vti, .pvd, .npy or .bin", run->output);
   if (Writes(run, ".h5")) PetscCall(HDF5Require(PETSC_COMM_WORLD, run->output));
-  for (const char *c = run->output + strlen(run->output) - 1; Writes(run, ".h5") && c >= run->output && *c != '/'; c--) {
-    if (*c != ':' && (unsigned char)*c < 128) continue;
+  if (Writes(run, ".h5") && !HasPlainName(run->output))
     PetscCall(
       PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: ParaView will not find '%s' from its .xmf. Give a name in ASCII, with no colon\n", run->output));
-    break;
-  }
   PetscCall(PathCheckWritable(PETSC_COMM_WORLD, run->output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Writes run->values to STEM + this suffix, and lists that in the series if there is one for its format */
-static PetscErrorCode Write(const Run *run, const char suffix[], PetscReal time, PetscBool listed, PetscBool begin)
+/* Writes run->values to this path, and lists that in the series if there is one for its format */
+static PetscErrorCode Write(const Run *run, const char path[], PetscReal time, PetscBool listed, PetscBool begin)
 {
   const Snapshot snapshot = {run->grid, run->quantities, run->attributes, time, run->values};
-  const int      stem     = (int)(PathExtension(run->output) - run->output);
-  char           path[PETSC_MAX_PATH_LEN + 32], series[PETSC_MAX_PATH_LEN + 32];
+  char           series[PETSC_MAX_PATH_LEN + 32];
 
   PetscFunctionBeginUser;
-  snprintf(path, sizeof(path), "%.*s%s%s", stem, run->output, suffix, Writes(run, ".pvd") ? ".vti" : run->output + stem);
-  snprintf(series, sizeof(series), "%.*s%s", stem, run->output, Writes(run, ".h5") ? ".xmf" : ".pvd");
+  PathOfList(run->output, series, sizeof(series));
   PetscCall(SnapshotWrite(path, &snapshot));
   if (listed && !Writes(run, ".npy") && !Writes(run, ".bin")) PetscCall(SeriesAdd(series, path, &snapshot, begin));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -115,23 +120,24 @@ static PetscBool IsSeries(const Run *run)
 /* A resumed run without an interval must not replace the list of the snapshots before it, so it adds its last state to them */
 static PetscErrorCode ContinuesSeries(const Run *run, int *continues)
 {
-  char first[PETSC_MAX_PATH_LEN + 32];
+  char        first[PETSC_MAX_PATH_LEN + 32];
+  PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  snprintf(first, sizeof(first), "%.*s_000000.h5", (int)(PathExtension(run->output) - run->output), run->output);
-  *continues = Writes(run, ".h5") && run->firststep > 0 && !access(first, F_OK);
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PathOfSnapshot(run->output, 0, first, sizeof(first));
+  *continues = rank == 0 && Writes(run, ".h5") && run->firststep > 0 && !access(first, F_OK);
   PetscCallMPI(MPI_Bcast(continues, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* As STEM_STEP */
 static PetscErrorCode WriteNumbered(Run *run, PetscInt step, PetscReal time)
 {
-  char suffix[32];
+  char path[PETSC_MAX_PATH_LEN + 32];
 
   PetscFunctionBeginUser;
-  snprintf(suffix, sizeof(suffix), "_%06ld", (long)step);
-  PetscCall(Write(run, suffix, time, PETSC_TRUE, (PetscBool)(step == 0)));
+  PathOfSnapshot(run->output, (long)step, path, sizeof(path));
+  PetscCall(Write(run, path, time, PETSC_TRUE, (PetscBool)(step == 0)));
   run->lastsnapshot = step;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,7 +199,7 @@ PetscErrorCode RunSolve(Run *run, TS ts, Vec U)
   PetscCall(TSGetStepNumber(ts, &step));
   if (!IsSeries(run)) PetscCall(ContinuesSeries(run, &series));
   if (series && step != run->lastsnapshot) PetscCall(WriteNumbered(run, step, time));
-  if (run->output[0] && !Writes(run, ".pvd")) PetscCall(Write(run, "", time, (PetscBool)(Writes(run, ".h5") && !series), PETSC_TRUE));
+  if (run->output[0] && !Writes(run, ".pvd")) PetscCall(Write(run, run->output, time, (PetscBool)(Writes(run, ".h5") && !series), PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -85,6 +85,8 @@ PetscErrorCode SeriesAdd(const char[], const char[], const Snapshot *, PetscBool
 
 /* paths.c */
 const char    *PathExtension(const char[]);
+void           PathOfSnapshot(const char[], long, char[], size_t);
+void           PathOfList(const char[], char[], size_t);
 PetscErrorCode PathCheckWritten(MPI_Comm, const char[], int);
 PetscErrorCode PathCheckWritable(MPI_Comm, const char[]);
 PetscErrorCode PathsCheckDistinct(MPI_Comm, const char *const[]);

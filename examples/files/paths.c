@@ -11,6 +11,25 @@ const char *PathExtension(const char path[])
   return dot ? dot : "";
 }
 
+static int StemLength(const char path[])
+{
+  return (int)(strlen(path) - strlen(PathExtension(path)));
+}
+
+/* As STEM_STEP, in the format of this output. A .pvd lists images. */
+void PathOfSnapshot(const char output[], long step, char path[], size_t room)
+{
+  const char *extension = PathExtension(output);
+
+  snprintf(path, room, "%.*s_%06ld%s", StemLength(output), output, step, !strcmp(extension, ".pvd") ? ".vti" : extension);
+}
+
+/* The file that lists the snapshots of this output for ParaView */
+void PathOfList(const char output[], char path[], size_t room)
+{
+  snprintf(path, room, "%.*s%s", StemLength(output), output, !strcmp(PathExtension(output), ".h5") ? ".xmf" : ".pvd");
+}
+
 /* The error is an errno of this rank */
 PetscErrorCode PathCheckWritten(MPI_Comm comm, const char path[], int error)
 {
@@ -65,10 +84,10 @@ static PetscBool GoesWith(const char output[], PetscBool series, const char othe
   const PetscBool listed = (PetscBool)!strcmp(extension, ".pvd"), hdf5 = (PetscBool)!strcmp(extension, ".h5");
   char            path[2 * PETSC_MAX_PATH_LEN];
 
-  snprintf(path, sizeof(path), "%.*s%s", (int)(strlen(output) - strlen(extension)), output, hdf5 ? ".xmf" : ".pvd");
+  PathOfList(output, path, sizeof(path));
   if ((hdf5 || (series && !strcmp(extension, ".vti"))) && AreOne(path, other)) return PETSC_TRUE;
   if (!(series || listed) || !number || strspn(number + 1, "0123456789") < 6) return PETSC_FALSE;
-  snprintf(path, sizeof(path), "%.*s_%06ld%s", (int)(strlen(output) - strlen(extension)), output, strtol(number + 1, NULL, 10), listed ? ".vti" : extension);
+  PathOfSnapshot(output, strtol(number + 1, NULL, 10), path, sizeof(path));
   return AreOne(path, other);
 }
 
@@ -76,11 +95,13 @@ static PetscBool GoesWith(const char output[], PetscBool series, const char othe
    NULL. An empty name stands for no option. */
 PetscErrorCode PathsCheckDistinct(MPI_Comm comm, const char *const options[])
 {
-  char      path[2][PETSC_MAX_PATH_LEN];
-  int       same;
-  PetscBool series;
+  char        path[2][PETSC_MAX_PATH_LEN];
+  int         same = 0;
+  PetscBool   series;
+  PetscMPIInt rank;
 
   PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-output_interval", &series));
   for (int i = 0; options[i]; i++) {
     for (int j = 0; j < i; j++) {
@@ -88,8 +109,9 @@ PetscErrorCode PathsCheckDistinct(MPI_Comm comm, const char *const options[])
       for (int k = 0; k < 2 && options[i][0] && options[j][0]; k++)
         PetscCall(PetscOptionsGetString(NULL, NULL, options[k ? i : j], path[k], sizeof(path[k]), NULL));
       if (!path[0][0] || !path[1][0]) continue;
-      same = (j / 2 != i / 2 && AreOne(path[0], path[1])) ||
-             (!strcmp(options[j], "-output") ? GoesWith(path[0], series, path[1]) : !strcmp(options[i], "-output") && GoesWith(path[1], series, path[0]));
+      if (rank == 0)
+        same = (j / 2 != i / 2 && AreOne(path[0], path[1])) ||
+               (!strcmp(options[j], "-output") ? GoesWith(path[0], series, path[1]) : !strcmp(options[i], "-output") && GoesWith(path[1], series, path[0]));
       PetscCallMPI(MPI_Bcast(&same, 1, MPI_INT, 0, comm));
       PetscCheck(!same, comm, PETSC_ERR_ARG_INCOMP, "%s '%s' and %s '%s' share a file, and one would overwrite the other: give each its own name", options[j],
                  path[0], options[i], path[1]);
