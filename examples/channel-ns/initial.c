@@ -121,10 +121,13 @@ static PetscErrorCode FitDrive(Flow *f, const char path[])
       for (int j = 0; j <= last; j++) *FlowAt(f, d, j, i) -= (below * (1 - f->points.y[j]) + above * (1 + f->points.y[j])) / 2;
     }
   }
+  if (!f->held) PetscFunctionReturn(PETSC_SUCCESS);
   if (WavesHaveMean(&f->waves)) sizes[0] = PointsMean(&f->points, f->field[X], FlowPitch(f));
-  for (int j = 0; j <= last && f->held && f->wall != 0 && WavesHaveMean(&f->waves); j++)
-    *FlowAt(f, X, j, 0) += 1.5 * (f->drive - sizes[0]) * (1 - PetscSqr(f->points.y[j]));
-  if (!f->held || f->wall != 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (f->wall != 0) {
+    if (WavesHaveMean(&f->waves))
+      for (int j = 0; j <= last; j++) *FlowAt(f, X, j, 0) += 1.5 * (f->drive - sizes[0]) * (1 - PetscSqr(f->points.y[j]));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   sizes[1] = Squares(f, f->field[X], f->field[SLOPE_U]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes, 2, MPI_DOUBLE, MPI_SUM, f->pencils.comm));
   PetscCheck(PetscSqr(sizes[0]) > 0.01 * sizes[1], f->pencils.comm, PETSC_ERR_ARG_INCOMP,

@@ -87,6 +87,11 @@ static void PutProfiles(const Report *r, FILE *file)
   }
 }
 
+static double ViscousDiffusion(const Report *r, int j)
+{
+  return r->f->nu * PointsSlope(&r->f->points, r->group[GROUP_TERMS] + SLOPE_K, TERMS, j);
+}
+
 static void PutBudget(const Report *r, FILE *file)
 {
   const Points *p     = &r->f->points;
@@ -94,8 +99,7 @@ static void PutBudget(const Report *r, FILE *file)
 
   fputs("y,y_plus,k,production,dissipation,turbulent_transport,pressure_transport,viscous_diffusion,tendency,residual,re_tau,u_tau,averaged\n", file);
   for (int j = 0; j < p->n; j++, t += TERMS) {
-    const double turbulent = -PointsSlope(p, terms + FLUX_K, TERMS, j), pressure = -PointsSlope(p, terms + FLUX_P, TERMS, j),
-                 viscous = r->f->nu * PointsSlope(p, terms + SLOPE_K, TERMS, j);
+    const double turbulent = -PointsSlope(p, terms + FLUX_K, TERMS, j), pressure = -PointsSlope(p, terms + FLUX_P, TERMS, j), viscous = ViscousDiffusion(r, j);
 
     PUT_ROW(file, p->y[j], Plus(r, p->y[j]), t[ENERGY], t[PRODUCTION], t[DISSIPATION], turbulent, pressure, viscous, t[TENDENCY],
             t[PRODUCTION] + t[DISSIPATION] + turbulent + pressure + viscous - t[TENDENCY], r->friction / r->f->nu, r->friction, Span(r, GROUP_TERMS));
@@ -138,7 +142,7 @@ static PetscErrorCode CheckWalls(const Report *r)
   double        lost = 0, gained = 0;
 
   PetscFunctionBeginUser;
-  for (int j = 0; j < p->n; j += p->n - 1) lost -= terms[j * TERMS + DISSIPATION] / 2, gained += nu * PointsSlope(p, terms + SLOPE_K, TERMS, j) / 2;
+  for (int j = 0; j < p->n; j += p->n - 1) lost -= terms[j * TERMS + DISSIPATION] / 2, gained += ViscousDiffusion(r, j) / 2;
   if (fabs(lost - gained) > 0.01 * (lost + PetscSqr(PetscSqr(r->friction)) / nu)) /* of all that is dissipated there */
     PetscCall(PetscFPrintf(PETSC_COMM_SELF, PETSC_STDERR,
                            "warning: in the rows of the walls themselves, the dissipation and the squared vorticity are off by about %.0f%%. Raise -ny\n",
