@@ -250,7 +250,7 @@ PetscErrorCode ColouringApply(Jacobian *jac, SNES snes, JacobianFn *function, Ve
   scaled = (PetscBool)(scaled && differences && fine && jac->T);
   if (scaled) {
     PetscCall(ScratchGet(eq->scratch, &ones, &scale));
-    PetscCall(ColouringSpread(jac->eq, U, jac->T, scale));
+    PetscCall(ColouringSpread(eq, U, jac->T, scale));
     PetscCall(VecSet(ones, 1));
     eq->posed.base = U, eq->posed.scale = snes->vec_sol = scale; /* a solution that equals the ones would pass off its residual as theirs */
   } else if (fine && ((function != SNESTSFormJacobian && function != BorrowFormJacobian) || callbacks->ops->ijacobian == TSComputeIJacobianDefaultColor))

@@ -14,9 +14,8 @@
 #define RESPITE          10  /* steps at the safe order, after roughness has led there. Fewer let an undamped mode build up; more cost accuracy. */
 #define RELAPSES         3   /* into roughness that mark such a mode. Fewer cost other problems 5% more steps; more let it build up. */
 #define SPLITTING        50  /* steps that the lag of an overestimated mode counts for. Fewer shorten steps that were accurate; more let it coast. */
-#define CREEP \
-  1.5 /* the room that a step may grow into while algebraic unknowns are unresolved. More steps over a diode's pulse; 1 is trapped by their noise. */
-#define LANDING_STEPS 12 /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
+#define CREEP            1.5 /* the most room to grow while algebraic unknowns are unresolved. More steps over a diode's pulse; 1 is trapped by their noise. */
+#define LANDING_STEPS    12  /* equal steps reach a final time. Fewer give a larger jolt; more hold back a step that could grow. */
 
 static PetscReal Target(const ControlLimits *limits, PetscInt order)
 {

@@ -99,13 +99,13 @@ PETSC_INTERN PetscErrorCode SplitSetUp(Split, PetscReal, Vec, PetscReal, PetscBo
 PETSC_INTERN PetscErrorCode SplitRefit(Split, PetscReal, Vec);
 PETSC_INTERN void           SplitMark(Split);
 PETSC_INTERN void           SplitTakeBack(Split);
+PETSC_INTERN void           SplitDropJacobian(Split);
 PETSC_INTERN SplitMemory    SplitGetMemory(Split);
 PETSC_INTERN PetscErrorCode SplitResume(Split, const SplitMemory *, PetscReal, Vec, PetscReal, PetscBool *);
 PETSC_INTERN PetscErrorCode SplitView(Split, PetscViewer);
 PETSC_INTERN PetscErrorCode SplitRefuseUnsupported(TS);
 
 /* substep.c */
-PETSC_INTERN void           SplitDropJacobian(Split);
 PETSC_INTERN PetscErrorCode SplitTryNegatives(Split, PetscReal, const History *, SplitReport *);
 PETSC_INTERN PetscErrorCode SplitSubstep(Split, const SplitPlan *, History *, SplitReport *, PetscBool *);
 
