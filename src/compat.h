@@ -4,6 +4,7 @@
 
 #include <imexlmmscheme.h> /* defines PETSC_SUCCESS for 3.18, as users need it too */
 #include <petsc/private/petscimpl.h>
+#include <petscts.h>
 
 #if PETSC_VERSION_LT(3, 18, 0)
   #error "imexlmm needs PETSc 3.18 or later"
@@ -18,6 +19,12 @@
 
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer PetscValidPointer
+#endif
+
+#if PETSC_VERSION_LT(3, 21, 0)
+typedef PetscErrorCode TSIFunctionFn(TS, PetscReal, Vec, Vec, Vec, void *);
+typedef PetscErrorCode TSIJacobianFn(TS, PetscReal, Vec, Vec, PetscReal, Mat, Mat, void *);
+typedef PetscErrorCode TSRHSJacobianFn(TS, PetscReal, Vec, Mat, Mat, void *);
 #endif
 
 #if PETSC_VERSION_LT(3, 21, 0)
@@ -76,6 +83,25 @@ typedef PetscOptionItems IMEXLMMOptionItems;
   #define IMEXLMM_DOMAIN_ERROR(snes)      ((snes)->domainerror)
 #else
   #define IMEXLMM_DOMAIN_ERROR(snes) ((snes)->functiondomainerror)
+#endif
+
+/* The first two have PCSetUp() take its matrix for one with other values, or another pattern */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define IMEXLMMPCForgetValues(pc)      ((pc)->matstate = -1)
+  #define IMEXLMMPCForgetPattern(pc)     ((pc)->matnonzerostate = -1)
+  #define IMEXLMM_KSP_SCALES(ksp)        ((ksp)->dscale)
+  #define IMEXLMM_ORTHOG_PARAMETERS      KSP ksp, PetscInt it
+  #define IMEXLMM_ORTHOG_CLASSICAL       KSPGMRESClassicalGramSchmidtOrthogonalization(ksp, it)
+  #define IMEXLMM_ORTHOG_IS_FIRST        (it == 0)
+  #define IMEXLMMKSPSetOrthogonalization KSPGMRESSetOrthogonalization
+#else
+  #define IMEXLMMPCForgetValues(pc)      ((pc)->matstate.state = -1)
+  #define IMEXLMMPCForgetPattern(pc)     ((pc)->matstate.nonzerostate = -1)
+  #define IMEXLMM_KSP_SCALES(ksp)        PETSC_FALSE
+  #define IMEXLMM_ORTHOG_PARAMETERS      KSP ksp, Vec V[], PetscInt n, Vec x, PetscScalar h[]
+  #define IMEXLMM_ORTHOG_CLASSICAL       KSPOrthogonalizationClassicalGramSchmidt(ksp, V, n, x, h)
+  #define IMEXLMM_ORTHOG_IS_FIRST        (n == 1)
+  #define IMEXLMMKSPSetOrthogonalization KSPOrthogonalizationSet
 #endif
 
 /* A debug PETSc records 64 frames, and from some release on writes past them. The eigensolver leaves a callback too few, so it gets its own. */

@@ -19,7 +19,7 @@ count() {
   bad=$(grep -c '^not ok ' "$log")
   if [ "$bad" = 0 ] && { [ "$status" != 0 ] || ! grep -q '^ok \|^skip all' "$log" || grep -q '^\[ *[0-9]*\] *[0-9]* bytes\|runtime error:' "$log"; }; then bad=1; fi
   echo "$name: $good ok, $bad not ok"
-  [ "$bad" = 0 ] || grep -v '^ok ' "$log" | head -n 60
+  [ "$bad" = 0 ] || awk '!/^ok / && !seen[$0]++' "$log" | head -n 60
   grep '^skip ' "$log"
   passed=$((passed + good))
   failed=$((failed + bad))

@@ -1,5 +1,6 @@
 /* Who solves a stage, and what the SNES says of it afterwards. */
 #include "corrector.h"
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/linesearchimpl.h>
 
 /* Whether the SNES is Newton's method, which can take any Jacobian; and whether it is `plain`, with nothing set in it that the loop
@@ -14,7 +15,7 @@ PetscErrorCode CorrectorExamine(SNES snes, PetscBool linear, PetscBool *newton, 
   PetscCall(PetscObjectTypeCompare((PetscObject)snes, SNESKSPONLY, &once));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)snes, &other, SNESNEWTONTR, SNESVINEWTONRSLS, ""));
   if (!((PetscObject)snes)->type_name) ordinary = PETSC_TRUE;
-  if (snes->ksp) PetscCall(KSPGetDiagonalScale(snes->ksp, &scaled)); /* that changes the matrix for good */
+  if (snes->ksp) scaled = IMEXLMM_KSP_SCALES(snes->ksp); /* that changes the matrix for good */
   *newton  = (PetscBool)((ordinary || once || other) && !snes->npc && !scaled);
   ordinary = (PetscBool)(ordinary && StopHasDefaults(snes) && !(search && (search->ops->precheck || search->ops->postcheck)));
   *plain   = (PetscBool)(*newton && (ordinary || (once && linear)) && snes->lagjacobian == 1 && snes->lagpreconditioner == 1 && !snes->ksp_ewconv &&

@@ -67,8 +67,8 @@ PetscErrorCode IntegrandFollow(Gradient grad, PetscInt first, PetscInt last)
 /* By u, and by the parameters or NULL */
 static PetscErrorCode Differentiate(Gradient grad, const Point *point, PetscBool parameters, Mat J[2])
 {
-  TS            quadrature = grad->eq->ts->quadraturets;
-  TSRHSJacobian function;
+  TS               quadrature = grad->eq->ts->quadraturets;
+  TSRHSJacobianFn *function;
 
   PetscFunctionBegin;
   PetscCall(TSGetRHSJacobian(quadrature, NULL, NULL, &function, NULL));

@@ -88,11 +88,11 @@ PetscErrorCode OperatorsPose(Gradient grad, const Site *site, Part part)
 /* Of F; or if there is only G, of u' - G, in the matrices where PETSc keeps track of its sign and shift */
 static PetscErrorCode EvaluateOwn(Gradient grad, const Site *site, Mat *A)
 {
-  Equation   *eq = grad->eq;
-  TSIJacobian function;
-  Mat         P;
-  Vec         V;
-  PetscBool   free;
+  Equation      *eq = grad->eq;
+  TSIJacobianFn *function;
+  Mat            P;
+  Vec            V;
+  PetscBool      free;
 
   PetscFunctionBegin;
   PetscCall(TSGetIJacobian(eq->ts, A, &P, &function, NULL));

@@ -48,9 +48,9 @@ PetscErrorCode TrajectoryRequire(Gradient grad)
 
 PetscErrorCode GradientGetStages(Gradient grad, PetscInt *n, Vec **stages)
 {
-  TS          ts     = grad->eq->ts;
-  TSIFunction F      = NULL;
-  PetscBool   usable = PETSC_FALSE, disk = PETSC_FALSE;
+  TS             ts     = grad->eq->ts;
+  TSIFunctionFn *F      = NULL;
+  PetscBool      usable = PETSC_FALSE, disk = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(TrajectoryExamine(grad, &usable, &disk));

@@ -32,20 +32,20 @@ static PetscErrorCode VecNorm_Left(Vec W, PETSC_UNUSED NormType type, PetscReal 
 }
 
 /* Cancellation magnifies the error of the basis. Once that exceeds the factor that the residual has yet to fall by, GMRES measures the norm itself. */
-PetscErrorCode GramOrthogonalize(KSP outer, PetscInt iteration)
+PetscErrorCode GramOrthogonalize(IMEXLMM_ORTHOG_PARAMETERS)
 {
-  const PetscReal allowed = PetscMin(FINER, outer->abstol / outer->rnorm);
+  const PetscReal allowed = PetscMin(FINER, ksp->abstol / ksp->rnorm);
   Gram           *gram;
   PetscReal       norm;
 
   PetscFunctionBegin;
-  PetscCall(KSPGetApplicationContext(outer, &gram));
-  if (!iteration) gram->error = PETSC_MACHINE_EPSILON;
+  PetscCall(KSPGetApplicationContext(ksp, &gram));
+  if (IMEXLMM_ORTHOG_IS_FIRST) gram->error = PETSC_MACHINE_EPSILON;
   direction.own = *gram->W->ops, direction.left = 0;
   if (gram->error < allowed) gram->W->ops->mdot = VecMDot_WithNorm;
-  PetscCall(KSPGMRESClassicalGramSchmidtOrthogonalization(outer, iteration));
+  PetscCall(IMEXLMM_ORTHOG_CLASSICAL);
   gram->error = direction.left > 0 ? gram->error * (direction.whole / direction.left) : 1;
-  if (gram->error < allowed && !outer->reason) {
+  if (gram->error < allowed && !ksp->reason) {
     gram->W->ops->norm = VecNorm_Left;
     PetscCall(VecNorm(gram->W, NORM_2, &norm)); /* the vector keeps it for GMRES */
   }

@@ -160,7 +160,7 @@ PETSC_INTERN void           JacobianTakeBack(Jacobian *);
 PETSC_INTERN PetscErrorCode JacobianReset(Jacobian *);
 
 /* gram.c */
-PETSC_INTERN PetscErrorCode GramOrthogonalize(KSP, PetscInt);
+PETSC_INTERN PetscErrorCode GramOrthogonalize(IMEXLMM_ORTHOG_PARAMETERS);
 
 /* solve.c */
 PETSC_INTERN PetscErrorCode JacobianSolve(Jacobian *, Vec, Vec, Accuracy, Vec, Solved *);

@@ -143,7 +143,7 @@ static PetscErrorCode SetUp(Jacobian *jac, KSP ksp)
   if (dense) PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
   error = PCSetUp(ksp->pc);
   if (dense) PetscCall(PetscPopErrorHandler());
-  if (dense && error) ksp->pc->matstate = -1;
+  if (dense && error) IMEXLMMPCForgetValues(ksp->pc);
   if (dense && error == PETSC_ERR_MAT_LU_ZRPVT) jac->sound = PETSC_FALSE;
   else {
     if (!dense) PetscCall(error);
@@ -170,7 +170,7 @@ PetscErrorCode PreconditionerLoad(Jacobian *jac)
   jac->loaded = jac->memory.factored;
   if (jac->eq->solve || !jac->sound) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCGAMG, &algebraic));
-  if (algebraic && moved) ksp->pc->matnonzerostate = -1; /* it would keep the aggregates and eigenvalues of the old shift */
+  if (algebraic && moved) IMEXLMMPCForgetPattern(ksp->pc); /* it would keep the aggregates and eigenvalues of the old shift */
   if (jac->shiftable && offset != 0 && !jac->shifted) {
     PetscCall(MatDuplicate(jac->A, MAT_DO_NOT_COPY_VALUES, &jac->shifted));
     PetscCall(MatSetOption(jac->shifted, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));

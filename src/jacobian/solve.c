@@ -55,7 +55,7 @@ static PetscErrorCode CreateOuter(Jacobian *jac)
   if (jac->bare && !jac->eq->solve) PetscCall(KSPGMRESGetRestart(theirs, &restart));
   if (restart) PetscCall(KSPGMRESSetRestart(jac->outer, restart));
   PetscCall(KSPSetApplicationContext(jac->outer, &jac->gram));
-  PetscCall(KSPGMRESSetOrthogonalization(jac->outer, GramOrthogonalize));
+  PetscCall(IMEXLMMKSPSetOrthogonalization(jac->outer, GramOrthogonalize));
   PetscCall(KSPMonitorSet(jac->outer, Monitor, jac, NULL));
   PetscCall(KSPGetPC(jac->outer, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
