@@ -1,11 +1,13 @@
 /* When the application's SNES is done. Its tolerances know nothing of the error of the step, and where the prediction is nearly
    exact they ask for less than rounding allows. */
 #include "corrector.h"
+#include <petsc/private/linesearchimpl.h>
 
 #define SNES_DEFAULT_RTOL 1e-8 /* as PETSc sets it, and stol */
 
 typedef struct {
   PetscErrorCode (*test)(SNES, PetscInt, PetscReal, PetscReal, PetscReal, SNESConvergedReason *, void *);
+  PetscErrorCode (*search)(SNESLineSearch); /* the backtracking of a Newton's method, or NULL */
   void     *ctx;
   Equation *eq;
   Posed     posed;
@@ -31,6 +33,19 @@ static PetscErrorCode IsRounding(Stop *stop, PetscBool *rounding)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Backtracking sees only the plain norm. While that is the rounding of some rows, it would hold back the updates that the others need. */
+static PetscErrorCode SuspendSearch(SNESLineSearch search)
+{
+  SNESLineSearch none;
+
+  PetscFunctionBegin;
+  PetscCall(SNESLineSearchCreate(PETSC_COMM_SELF, &none));
+  PetscCall(SNESLineSearchSetType(none, SNESLINESEARCHNONE));
+  search->ops->apply = none->ops->apply;
+  PetscCall(SNESLineSearchDestroy(&none));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The residual has to have fallen too, so that a short line search is not taken for convergence */
 static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, PetscReal update, PetscReal residual, SNESConvergedReason *reason, void *ctx)
 {
@@ -51,6 +66,8 @@ static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, P
   if (update < FINER * correction) *reason = SNES_CONVERGED_SNORM_RELATIVE;
   else if (!iteration || residual <= stop->rounding) PetscCall(IsRounding(stop, &rounding));
   if (rounding) *reason = SNES_CONVERGED_FNORM_ABS;
+  if (stop->search) snes->linesearch->ops->apply = stop->search;
+  if (stop->search && !*reason && residual <= stop->rounding) PetscCall(SuspendSearch(snes->linesearch));
   if (!*reason && !iteration) PetscCall(EquationResidual(stop->eq, &stop->posed, stop->last, stop->work)); /* its Jacobian may rest on the last evaluation */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -62,11 +79,13 @@ PetscErrorCode StopSolve(Equation *eq, Vec B, Vec U)
   const PetscBool strict = snes->errorifnotconverged;
   Stop            stop   = {.test = snes->ops->converged, .ctx = snes->cnvP, .eq = eq, .posed = eq->posed};
   PetscErrorCode  error;
-  PetscBool       rounding = PETSC_FALSE;
+  PetscBool       rounding = PETSC_FALSE, backtracks;
 
   PetscFunctionBegin;
   if (B) stop.posed.rhs = B;
   PetscCall(PetscObjectTypeCompareAny((PetscObject)snes, &stop.early, SNESNEWTONLS, SNESVINEWTONRSLS, SNESVINEWTONSSLS, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)snes->linesearch, SNESLINESEARCHBT, &backtracks));
+  if (stop.early && !snes->npc && backtracks) stop.search = snes->linesearch->ops->apply;
   stop.early = (PetscBool)(stop.early && !eq->tight && !snes->npc && StopHasDefaults(snes));
   PetscCall(ScratchGet(eq->scratch, &stop.start, &stop.work, &stop.last));
   PetscCall(VecCopy(U, stop.start));
@@ -75,6 +94,7 @@ PetscErrorCode StopSolve(Equation *eq, Vec B, Vec U)
   error                     = SNESSolve(snes, B, U);
   snes->errorifnotconverged = strict;
   snes->ops->converged = stop.test, snes->cnvP = stop.ctx;
+  if (stop.search) snes->linesearch->ops->apply = stop.search;
   PetscCall(error);
   if (snes->reason < 0 && stop.residual > 0) PetscCall(IsRounding(&stop, &rounding)); /* the level may have been that of another state */
   if (rounding) PetscCall(VecCopy(stop.last, U));

@@ -1,5 +1,6 @@
 /* The application's SNES, matrices and bounds: they work as it means them, and come back as it set them. */
 #include "../harness/harness.h"
+#include "../harness/small.h"
 
 static PetscErrorCode Create(PetscReal c, PetscBool whole, Heat *h)
 {
@@ -382,6 +383,29 @@ static PetscErrorCode AnotherTypeOfSnesLeavesNothingBehind(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* u = a/(1 + a t), and z^3 + z = cos t + u */
+SMALL_FUNCTION(Constrained)
+{
+  f[0] = -u[0] * u[0];
+  f[1] = cos(t) + u[0] - u[1] * (1 + u[1] * u[1]);
+}
+
+/* At a short step, the rounding of the first row is all that a line search sees of the residual */
+static PetscErrorCode RoundingInOneRowDoesNotFailTheLineSearch(void)
+{
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < (Ranks() > 1 ? 4 : 200); trial++) {
+    const double a = Uniform(0.5, 2), step = pow(10, Uniform(-9, -5));
+    Small        s = {.n = 2, .f = Constrained, .initial = {a, Uniform(0.5, 1.5)}, .end = 3 * step, .massive = PETSC_TRUE, .mass = {{1}}};
+
+    PetscCall(SetOptions("-ts_dt %.17g -snes_rtol 1e-15 -snes_stol 0", step));
+    PetscCall(SmallSolve(PETSC_COMM_WORLD, 0, &s));
+    EXPECT(s.reason == TS_CONVERGED_TIME && fabs(s.u[0] - a / (1 + a * s.end)) + fabs(cos(s.end) + s.u[0] - s.u[1] * (1 + s.u[1] * s.u[1])) < 1e-11,
+           "trial %d ended in %s", trial, TSConvergedReasons[s.reason]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 RUN_TESTS(TEST(AnotherTypeOfSnesLeavesNothingBehind), TEST(NoSolveUsesAWrongShift), TEST(ALagStillSavesTheJacobians), TEST(BoundsAndLimitersAtAnyParameters),
           TEST(BoundsAndFieldSplitsSurviveASecondSolve), TEST(SettingsComeBackAsTheyWereSet), TEST(BlockMatrices), TEST(ANamedOperatorOfAnyType),
-          TEST(ANamedNestWithEmptyBlocks), TEST(AnFWithoutAJacobianStaysSparse))
+          TEST(ANamedNestWithEmptyBlocks), TEST(AnFWithoutAJacobianStaysSparse), TEST(RoundingInOneRowDoesNotFailTheLineSearch))
