@@ -19,6 +19,9 @@ typedef struct {
     return RunTests(argc, argv, tests, PETSC_STATIC_ARRAY_LENGTH(tests)); \
   }
 
+/* From PETSc 3.21, the rounding of a Krylov solve otherwise depends on where its vectors lie in memory */
+#define REPEATABLE "-vec_mdot_use_gemv 0 "
+
 #define EXPECT(condition, ...)        Expect(__LINE__, (PetscBool) !!(condition), __VA_ARGS__)
 #define EXPECT_NEAR(got, want, error) ExpectNear(__LINE__, #got, (double)(got), (double)(want), (double)(error))
 

@@ -168,7 +168,7 @@ static PetscErrorCode ResumingIsBitwiseExact(void)
   PetscFunctionBeginUser;
   PetscCall(ScratchPath("jacobian", path));
   for (int trial = Ranks() - 1; trial < 30; trial += 2 * Ranks() - 1) {
-    const char *steps = trial % 2 ? "-ts_atol 1e-6" : "-unused";
+    const char *steps = trial % 2 ? REPEATABLE "-ts_atol 1e-6" : REPEATABLE;
     Line        lines[3];
 
     for (int run = 0; run < 3; run++) {

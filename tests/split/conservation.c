@@ -203,7 +203,7 @@ static PetscErrorCode ACheckpointKeepsTheWater(void)
     Soil        soil[3] = {{0}};
 
     for (int i = 0; i < 3; i++) {
-      PetscCall(SetOptions("%s -ts_max_steps %d -%s %s", kind,
+      PetscCall(SetOptions(REPEATABLE "%s -ts_max_steps %d -%s %s", kind,
                            i != 1      ? 60
                            : trial % 2 ? 30
                                        : 1,
