@@ -143,6 +143,7 @@ PETSC_INTERN PetscErrorCode JacobianForm(Jacobian *, PetscBool);
 PETSC_INTERN PetscErrorCode PreconditionerExamine(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerLoad(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerIsBare(const Jacobian *, PetscBool *);
+PETSC_INTERN PetscErrorCode PreconditionerSuspectsNullSpace(const Jacobian *, PetscBool *);
 PETSC_INTERN PetscErrorCode PreconditionerRequireTranspose(const Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerApply(Jacobian *, Vec, Vec);
 

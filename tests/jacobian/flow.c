@@ -9,6 +9,7 @@ typedef struct {
   PetscReal drag;
   PetscBool shell; /* Amat is one, and alone has the null space */
   PetscReal jolt;  /* so much of a gradient is added to the initial velocity */
+  PetscBool bare;  /* the null space is not declared, and the preconditioner does not keep the mean */
   DM        dm;
   Mat       A, P;
 } Flow;
@@ -56,7 +57,7 @@ static PetscErrorCode Fill(const Flow *flow, PetscReal shift, PetscReal pressure
     const MatStencil mass[]     = {{0, j, i, 2}, {0, j, i, 0}, {0, j, i + 1, 0}, {0, j, i, 1}, {0, j + 1, i, 1}};
 
     if (c < 2) PetscCall(MatSetValuesStencil(A, 1, momentum, 7, momentum, (PetscScalar[]){shift + 4 * n2, -n2, -n2, -n2, -n2, n1, -n1}, INSERT_VALUES));
-    else PetscCall(MatSetValuesStencil(A, 1, mass, 5, mass, (PetscScalar[]){pressure, n1, -n1, n1, -n1}, INSERT_VALUES));
+    else PetscCall(MatSetValuesStencil(A, 1, mass, 5, mass, (PetscScalar[]){flow->bare && !i ? 2 * pressure : pressure, n1, -n1, n1, -n1}, INSERT_VALUES));
   }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
@@ -131,7 +132,7 @@ static PetscErrorCode SetMatrices(Flow *flow, TS ts, Vec U)
   PetscCall(VecZeroEntries(constant));
   PetscCall(VecStrideSet(constant, 2, 1. / POINTS));
   PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, 1, &constant, &space));
-  PetscCall(MatSetNullSpace(A, space));
+  if (!flow->bare) PetscCall(MatSetNullSpace(A, space));
   PetscCall(TSSetIJacobian(ts, A, flow->P, Jacobian, flow));
   PetscCall(MatNullSpaceDestroy(&space));
   PetscCall(VecDestroy(&constant));
@@ -204,6 +205,24 @@ static PetscErrorCode NullSpaceAndPmatAreKept(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* At a high order, predictions would sum what the solves leave in the mean of the pressure several times over */
+static PetscErrorCode AnUndeclaredNullSpaceDoesNotGrow(void)
+{
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < 4; trial++) {
+    Flow              flow     = {.drag = 1, .jolt = trial % 2, .bare = PETSC_TRUE};
+    TSConvergedReason reason   = TS_CONVERGED_ITERATING;
+    PetscReal         error[3] = {0};
+
+    if (Ranks() > 1 && trial != Ranks()) continue;
+    PetscCall(SetOptions("-ts_dt 0.005 -ts_imexlmm_order 5 -ksp_type fgmres " SCHUR " %s", trial / 2 ? "-ksp_rtol 1e-9 -fieldsplit_1_ksp_rtol 1e-10" : ""));
+    PetscCall(Run(&flow, &reason, error));
+    EXPECT(reason > 0 && error[0] + error[1] < 1e-7 && error[2] < 1e-3, "trial %d ended in %s, with errors of %g and %g", trial, TSConvergedReasons[reason],
+           (double)(error[0] + error[1]), (double)error[2]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The first instant takes the gradient out. The inner solve is so tight that it would chase rounding. */
 static PetscErrorCode AVelocityWithDivergenceIsProjected(void)
 {
@@ -261,5 +280,5 @@ static PetscErrorCode AFailedInnerSolveIsAFailedStep(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-RUN_TESTS(TEST(NullSpaceAndPmatAreKept), TEST(AVelocityWithDivergenceIsProjected), TEST(TheProjectionBearsShortStepsAndTightTolerances),
-          TEST(AFailedInnerSolveIsAFailedStep))
+RUN_TESTS(TEST(NullSpaceAndPmatAreKept), TEST(AnUndeclaredNullSpaceDoesNotGrow), TEST(AVelocityWithDivergenceIsProjected),
+          TEST(TheProjectionBearsShortStepsAndTightTolerances), TEST(AFailedInnerSolveIsAFailedStep))
