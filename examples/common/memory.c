@@ -25,7 +25,7 @@ static PetscErrorCode Allocate(size_t bytes, PetscBool clear, PETSC_UNUSED int l
                                void **block)
 {
   static size_t   turn;
-  const PetscBool huge   = (PetscBool)(bytes >= HUGE_PAGE / 2);
+  const PetscBool huge   = (PetscBool)(bytes + bytes / 2 >= HUGE_PAGE); /* a whole page may add half to it */
   const size_t    offset = CACHE_LINE + (huge ? turn++ % PLACES * STAGGER : 0), total = huge ? PetscMax(offset + bytes, HUGE_PAGE) : offset + bytes;
   void           *base = NULL;
 
