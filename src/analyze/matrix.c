@@ -12,10 +12,12 @@ static void Measure(Reader *reader)
 {
   const double limit = reader->limit > 0 ? reader->limit : PetscMax(ALWAYS_UNPACKED, USUAL_RATIO * reader->bytes);
   char         buffer[BUFSIZ];
-  int          n, error;
+  int          n = 1, error = Z_OK;
 
-  for (reader->bytes = 0; reader->bytes <= limit && (n = gzread(reader->file, buffer, sizeof(buffer))) > 0;) reader->bytes += n;
-  gzerror(reader->file, &error);
+  for (reader->bytes = 0; reader->bytes <= limit && n > 0 && !error; reader->bytes += PetscMax(n, 0)) {
+    n = gzread(reader->file, buffer, sizeof(buffer));
+    gzerror(reader->file, &error); /* from zlib 1.3.2, the next read clears it */
+  }
   if (reader->bytes > limit) ReaderFail(reader, "it unpacks to more than %.4g MB. If that is right, raise -max_unpacked", limit / MEGABYTE);
   else if (error) ReaderFail(reader, "the packed file is %s. Fetch or pack it again", error == Z_BUF_ERROR ? "truncated" : "corrupt");
 }
