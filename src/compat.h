@@ -81,7 +81,9 @@ typedef PetscOptionItems IMEXLMMOptionItems;
 #if PETSC_VERSION_LT(3, 25, 0)
   #define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
   #define IMEXLMM_DOMAIN_ERROR(snes)      ((snes)->domainerror)
+  #define IMEXLMM_STEP_OPTION             "-ts_dt"
 #else
+  #define IMEXLMM_STEP_OPTION        "-ts_time_step" /* TSSetFromOptions() renames the other to it */
   #define IMEXLMM_DOMAIN_ERROR(snes) ((snes)->functiondomainerror)
 #endif
 

@@ -58,7 +58,7 @@ static PetscErrorCode WarnIfCoarse(const Options *o, const Flow *f)
 
 static PetscErrorCode ReadStepping(Options *o)
 {
-  static const char *const others[] = {"-ts_dt", "-ts_atol", "-ts_rtol", "-ts_adapt_type"};
+  static const char *const others[] = {"-ts_dt", "-ts_time_step", "-ts_atol", "-ts_rtol", "-ts_adapt_type"};
   PetscBool                given = PETSC_FALSE, other = PETSC_FALSE;
   char                     type[32] = TSIMEXLMM;
 
@@ -125,6 +125,7 @@ static PetscErrorCode ReadFlow(Options *o, Flow *f)
   PetscOptionsBegin(PETSC_COMM_WORLD, NULL, "Channel flow options", NULL);
   PetscCall(
     PetscOptionsReal("-re", "1/viscosity: the Reynolds number of the centreline speed, of the friction velocity, or of the walls", NULL, re, &re, NULL));
+  PetscCheck(IsPositive(re) && IsPositive(1 / re), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-re %g is out of range: give a finite, positive number", re);
   if (o->problem == CASE_WAVE) {
     PetscCall(PetscOptionsReal("-alpha", "The wave number along the channel", NULL, k[X], &k[X], NULL));
     PetscCall(PetscOptionsReal("-beta", "The spanwise wave number", NULL, k[Z], &k[Z], NULL));
@@ -142,7 +143,6 @@ static PetscErrorCode ReadFlow(Options *o, Flow *f)
   } else PetscCall(PetscOptionsBool("-exact_history", "Start from exact past values", NULL, PETSC_FALSE, &o->exacthistory, NULL));
   if (IsTurbulent(o) && !o->initial[0]) PetscCall(PetscOptionsInt("-seed", "Seed of the initial eddies", NULL, o->seed, &o->seed, NULL));
   PetscOptionsEnd();
-  PetscCheck(IsPositive(re) && IsPositive(1 / re), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE, "-re %g is out of range: give a finite, positive number", re);
   PetscCheck(o->n[X] >= 1 && o->n[Z] >= 1 && o->n[Y] >= 5 && o->n[Y] <= MOST_ACROSS, PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,
              "The grid is out of range: give -nx and -nz of at least 1, and -ny from 5 to %d", MOST_ACROSS);
   PetscCheck(IsPositive(f->length[X]) && IsPositive(f->length[Z]), PETSC_COMM_WORLD, PETSC_ERR_ARG_OUTOFRANGE,

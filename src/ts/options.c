@@ -121,7 +121,7 @@ PetscErrorCode TSSetFromOptions_IMEXLMM(TS ts, IMEXLMMOptionItems PetscOptionsOb
   PetscOptionsHeadEnd();
   PetscCheck(!lmm->checkpoints.interval || lmm->checkpoints.file, PetscObjectComm((PetscObject)ts), PETSC_ERR_ARG_INCOMP,
              "-ts_imexlmm_checkpoint_interval saves nothing without a file: add -ts_imexlmm_checkpoint FILE");
-  PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_dt", &given));
+  PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, IMEXLMM_STEP_OPTION, &given));
   lmm->checkpoints.typedstep = given ? ts->time_step : 0;
   /* Whoever types a tolerance wants it met */
   PetscCall(PetscOptionsHasName(((PetscObject)ts)->options, ((PetscObject)ts)->prefix, "-ts_atol", &given));

@@ -15,6 +15,8 @@ def near(got, want, error):
 
 def refused(command, *texts, ranks=2):
     done = launch(command, ranks, timeout=60)
+    if {"nan", "inf"} & set(command.split()) and "than allowed bound" in done.stderr:
+        texts = ()  # from 3.21, PETSc refuses these itself, and names no option
     assert done.returncode != 0 and all(text in done.stderr for text in texts), f"{command}: expected {texts}, got {done.stderr[:600]}"
 
 

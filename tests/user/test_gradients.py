@@ -58,5 +58,5 @@ def test_the_inverse_problem_finds_its_coefficient():
     runs = [summary("inverse -n 12 -picture a.svg", ranks) for ranks in (1, 3)]
     assert all(run["reason"].startswith("CONVERGED") and run["error"] < 0.1 for run in runs), runs
     assert len(list(ElementTree.parse("a.svg").iter("{http://www.w3.org/2000/svg}path"))) == 2 * 12 * 12
-    done = launch("inverse -n 6 -tao_max_it 0 -tao_test_gradient", 2)
+    done = launch("inverse -n 6 -tao_max_it 1 -tao_test_gradient", 2)
     assert float(re.search(r"2-norm \S+ - \S+ = (\S+),", done.stdout)[1]) < 1e-4
