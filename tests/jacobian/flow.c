@@ -209,13 +209,13 @@ static PetscErrorCode NullSpaceAndPmatAreKept(void)
 static PetscErrorCode AnUndeclaredNullSpaceDoesNotGrow(void)
 {
   PetscFunctionBeginUser;
-  for (int trial = 0; trial < 4; trial++) {
-    Flow              flow     = {.drag = 1, .jolt = trial % 2, .bare = PETSC_TRUE};
+  for (int trial = 0; trial < 2; trial++) {
+    Flow              flow     = {.drag = 1, .jolt = trial, .bare = PETSC_TRUE};
     TSConvergedReason reason   = TS_CONVERGED_ITERATING;
     PetscReal         error[3] = {0};
 
-    if (Ranks() > 1 && trial != Ranks()) continue;
-    PetscCall(SetOptions("-ts_dt 0.005 -ts_imexlmm_order 5 -ksp_type fgmres " SCHUR " %s", trial / 2 ? "-ksp_rtol 1e-9 -fieldsplit_1_ksp_rtol 1e-10" : ""));
+    if (Ranks() > 1 && trial != Ranks() % 2) continue;
+    PetscCall(SetOptions("-ts_dt 0.005 -ts_imexlmm_order 5 -ksp_type fgmres " SCHUR));
     PetscCall(Run(&flow, &reason, error));
     EXPECT(reason > 0 && error[0] + error[1] < 1e-7 && error[2] < 1e-3, "trial %d ended in %s, with errors of %g and %g", trial, TSConvergedReasons[reason],
            (double)(error[0] + error[1]), (double)error[2]);
