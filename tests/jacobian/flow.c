@@ -215,7 +215,7 @@ static PetscErrorCode AnUndeclaredNullSpaceDoesNotGrow(void)
     PetscReal         error[3] = {0};
 
     if (Ranks() > 1 && trial != Ranks() % 2) continue;
-    PetscCall(SetOptions("-ts_dt 0.005 -ts_imexlmm_order 5 -ksp_type fgmres -ksp_atol 1e-11 " SCHUR));
+    PetscCall(SetOptions("-ts_dt 0.005 -ts_imexlmm_order 5 -ksp_type fgmres -ksp_atol 1e-13 " SCHUR));
     PetscCall(Run(&flow, &reason, error));
     EXPECT(reason > 0 && error[0] + error[1] < 1e-7 && error[2] < 1e-3, "trial %d ended in %s, with errors of %g and %g", trial, TSConvergedReasons[reason],
            (double)(error[0] + error[1]), (double)error[2]);
