@@ -97,6 +97,7 @@ PetscErrorCode CorrectorSolve(Corrector *corrector, const Demand *demand, Vec B,
     snes->iter = snes->nfuncs = 0;
     PetscCall(ByLoop(corrector, demand, guess, U, &reason));
     if (snes->jacobian) PetscCall(MatGetNullSpace(snes->jacobian, &space));
+    if (!space) space = corrector->jac->constant;
     if (space) PetscCall(Anchor(eq, space, U));
     snes->linear_its = corrector->jac->iterations;
     snes->reason     = reason;

@@ -82,15 +82,17 @@ typedef struct {
   PetscBool        shiftable, ownrtol;
   PetscBool        delicate; /* it may be singular, so the application's KSP gets true residuals only */
 
-  Vec       U, R, T, rows; /* of the present iterate; the first three are borrowed */
-  PetscInt  evaluated;     /* EquationCount() after its residual */
-  KSP       outer;
-  Gram      gram;
-  Mat       exact;      /* takes its place in the solve under way, or NULL */
-  PetscBool transposed; /* and is near its transpose */
-  Padding   padding;
-  PetscBool bare;       /* the solve under way applies the PC alone */
-  PetscInt  iterations; /* of the application's KSP since the SNES was borrowed */
+  Vec      U, R, T, rows; /* of the present iterate; the first three are borrowed */
+  PetscInt evaluated;     /* EquationCount() after its residual */
+  KSP      outer;
+  Gram     gram;
+
+  MatNullSpace constant;   /* of the algebraic unknowns, if the Jacobian has been seen to annihilate it; or NULL */
+  Mat          exact;      /* takes its place in the solve under way, or NULL */
+  PetscBool    transposed; /* and is near its transpose */
+  Padding      padding;
+  PetscBool    bare;       /* the solve under way applies the PC alone */
+  PetscInt     iterations; /* of the application's KSP since the SNES was borrowed */
 } Jacobian;
 
 /* The residual of a linear solve may be the least of: so many tolerances, this share of the first, and unless it is 0, this share of the solution */
@@ -143,7 +145,6 @@ PETSC_INTERN PetscErrorCode JacobianForm(Jacobian *, PetscBool);
 PETSC_INTERN PetscErrorCode PreconditionerExamine(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerLoad(Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerIsBare(const Jacobian *, PetscBool *);
-PETSC_INTERN PetscErrorCode PreconditionerSuspectsNullSpace(const Jacobian *, PetscBool *);
 PETSC_INTERN PetscErrorCode PreconditionerRequireTranspose(const Jacobian *);
 PETSC_INTERN PetscErrorCode PreconditionerApply(Jacobian *, Vec, Vec);
 

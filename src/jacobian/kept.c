@@ -47,6 +47,37 @@ static PetscErrorCode FindGain(Jacobian *jac)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Few applications declare the free constant of a pressure. It shows as a product that cancels in every row, where that with a rough vector does not. */
+static PetscErrorCode FindConstant(Jacobian *jac)
+{
+  Equation *eq = jac->eq;
+  Vec       C, X, Y;
+  PetscReal left, size;
+
+  PetscFunctionBegin;
+  PetscCall(MatNullSpaceDestroy(&jac->constant));
+  if (!jac->delicate || jac->free || !jac->sound || !eq->unknowns) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(jac->U, &C));
+  PetscCall(ScratchGet(eq->scratch, &X, &Y));
+  PetscCall(VecSet(C, 1));
+  PetscCall(VecAXPY(C, -1, eq->unknowns));
+  PetscCall(VectorSetNoise(X, 0));
+  PetscCall(VecPointwiseMult(X, C, X));
+  PetscCall(MatMult(jac->A, X, Y));
+  PetscCall(VecAbs(Y));
+  PetscCall(MatMult(jac->A, C, X));
+  PetscCall(VectorExcess(X, PETSC_SQRT_MACHINE_EPSILON, Y, eq->scratch));
+  PetscCall(VecNorm(X, NORM_1, &left));
+  PetscCall(VecNorm(Y, NORM_1, &size));
+  if (left == 0 && size > 0) {
+    PetscCall(VecNormalize(C, NULL));
+    PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)C), PETSC_FALSE, 1, &C, &jac->constant));
+  }
+  PetscCall(ScratchRestore(eq->scratch, &X, &Y));
+  PetscCall(VecDestroy(&C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* From nothing but the memory. Coarse grids are formed as the preconditioner is set up, so that needs the same pose.
    If its point is `here`, the residual there may be the last that the application has seen. */
 static PetscErrorCode Form(Jacobian *jac, PetscBool here)
@@ -74,6 +105,7 @@ static PetscErrorCode Form(Jacobian *jac, PetscBool here)
   memory->factored = memory->shift;
   PetscCall(PreconditionerLoad(jac));
   PetscCall(FindGain(jac));
+  PetscCall(FindConstant(jac));
   if (jac->shiftable) memory->factored = wanted;
   if (jac->A) PetscCall(JacobianGetStates(jac, jac->states));
   jac->formed = PETSC_TRUE, jac->forms++;
@@ -201,6 +233,7 @@ PetscErrorCode JacobianReset(Jacobian *jac)
   PetscCall(VecDestroy(&jac->rows));
   PetscCall(MatDestroy(&jac->M));
   PetscCall(MatDestroy(&jac->shifted));
+  PetscCall(MatNullSpaceDestroy(&jac->constant));
   PetscCall(KSPDestroy(&jac->outer));
   PetscCall(SourceReset(jac));
   *jac = (Jacobian){.eq = jac->eq, .own = jac->own, .owns = jac->owns, .memory.count = jac->memory.count};

@@ -40,18 +40,6 @@ PetscErrorCode PreconditionerIsBare(const Jacobian *jac, PetscBool *bare)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Algebraic unknowns under a field split may be a pressure, whose constant nothing holds unless it is declared. Predictions would let that grow. */
-PetscErrorCode PreconditionerSuspectsNullSpace(const Jacobian *jac, PetscBool *suspects)
-{
-  SNES         snes  = jac->eq->ts->snes;
-  MatNullSpace space = NULL;
-
-  PetscFunctionBegin;
-  if (snes->jacobian) PetscCall(MatGetNullSpace(snes->jacobian, &space));
-  PetscCall(PetscObjectTypeCompare((PetscObject)(jac->eq->unknowns && !space && snes->ksp ? snes->ksp->pc : NULL), PCFIELDSPLIT, suspects));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* After a Jacobian has been formed. A factorization needs nothing but entries, so it can be given a new shift without the application.
    With a null space, or a tight Krylov method within, a right side of our own making might have no solution. */
 PetscErrorCode PreconditionerExamine(Jacobian *jac)

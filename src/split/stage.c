@@ -63,12 +63,10 @@ static PetscErrorCode Solve(Split split, Stage *stage, History *history, SplitRe
   Posed              *posed = &eq->posed;
   Vec                 guess = stage->sweep ? history->u : history->p.Z[0];
   SNESConvergedReason failure;
-  PetscBool           singular;
 
   PetscFunctionBegin;
   PetscCall(RightSideOfSweep(stage, history));
-  PetscCall(PreconditionerSuspectsNullSpace(&split->jacobian, &singular));
-  if ((stage->plan->unresolved || singular) && eq->unknowns && !stage->sweep) { /* their last values are then a safer guess than their prediction */
+  if (stage->plan->unresolved && eq->unknowns && !stage->sweep) { /* their last values are then a safer guess than their prediction */
     PetscCall(VecWAXPY(history->u, -1, history->uprev, guess));
     PetscCall(VecPointwiseMult(history->u, eq->unknowns, history->u));
     PetscCall(VecAXPY(guess = history->u, 1, history->uprev));
