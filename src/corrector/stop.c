@@ -46,15 +46,35 @@ static PetscErrorCode SuspendSearch(SNESLineSearch search)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A prediction that overshoots up an exponential has so large a residual that any share of it may leave the stage unsolved.
+   So the updates still to come, at the latest rate, have to be within the tolerance. */
+static PetscErrorCode IsWithinTolerance(Stop *stop, Vec U, PetscReal residual, PetscBool *within)
+{
+  PetscReal update;
+  Vec       T;
+
+  PetscFunctionBegin;
+  PetscCall(ScratchGet(stop->eq->scratch, &T));
+  PetscCall(WeightsTolerance(stop->eq, U, T));
+  PetscCall(VecWAXPY(stop->work, -1, stop->last, U));
+  PetscCall(WeightsNorm(stop->eq, stop->work, T, NORM_2, &update));
+  PetscCall(ScratchRestore(stop->eq->scratch, &T));
+  *within = (PetscBool)(residual * update <= stop->residual - residual);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The residual has to have fallen too, so that a short line search is not taken for convergence */
 static PetscErrorCode Converged(SNES snes, PetscInt iteration, PetscReal size, PetscReal update, PetscReal residual, SNESConvergedReason *reason, void *ctx)
 {
   Stop     *stop       = (Stop *)ctx;
   PetscReal correction = 0;
-  PetscBool rounding   = PETSC_FALSE;
+  PetscBool rounding = PETSC_FALSE, within = PETSC_TRUE;
 
   PetscFunctionBegin;
   PetscCall((*stop->test)(snes, iteration, size, update, residual, reason, stop->ctx));
+  if (*reason == SNES_CONVERGED_FNORM_RELATIVE && iteration && stop->eq->controlled && stop->test == SNESConvergedDefault)
+    PetscCall(IsWithinTolerance(stop, snes->vec_sol, residual, &within));
+  if (!within) *reason = SNES_CONVERGED_ITERATING;
   if (*reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecCopy(snes->vec_sol, stop->last));
   stop->residual = residual;

@@ -406,6 +406,32 @@ static PetscErrorCode RoundingInOneRowDoesNotFailTheLineSearch(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* z = sin 5t by a steep exponential. It has no part in the decay of y, which sets the steps. */
+SMALL_FUNCTION(Steep)
+{
+  f[0] = -u[0];
+  f[1] = 1 - cexp(200 * (u[1] - sin(5 * t)));
+}
+
+/* The SNES may fail on so steep a row, but no state that is kept may be wrong */
+static PetscErrorCode AnOvershootDoesNotSatisfyTheRelativeTolerance(void)
+{
+  int finished = 0;
+
+  PetscFunctionBeginUser;
+  for (int trial = 0; trial < (Ranks() > 1 ? 4 : 40); trial++) {
+    Small s = {.n = 2, .f = Steep, .initial = {1}, .end = Uniform(0.2, 2), .floor = 1, .massive = PETSC_TRUE, .mass = {{1}}};
+
+    PetscCall(SetOptions("-snes_rtol 1e-4 -ts_max_snes_failures -1"));
+    PetscCall(SmallSolve(PETSC_COMM_WORLD, 1e-4, &s));
+    EXPECT(fabs(s.u[1] - sin(5 * s.time)) < 1e-3, "trial %d ended in %s, with z off by %g", trial, TSConvergedReasons[s.reason], s.u[1] - sin(5 * s.time));
+    finished += s.reason == TS_CONVERGED_TIME;
+  }
+  EXPECT(Ranks() > 1 || finished >= 10, "only %d runs have finished", finished);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 RUN_TESTS(TEST(AnotherTypeOfSnesLeavesNothingBehind), TEST(NoSolveUsesAWrongShift), TEST(ALagStillSavesTheJacobians), TEST(BoundsAndLimitersAtAnyParameters),
           TEST(BoundsAndFieldSplitsSurviveASecondSolve), TEST(SettingsComeBackAsTheyWereSet), TEST(BlockMatrices), TEST(ANamedOperatorOfAnyType),
-          TEST(ANamedNestWithEmptyBlocks), TEST(AnFWithoutAJacobianStaysSparse), TEST(RoundingInOneRowDoesNotFailTheLineSearch))
+          TEST(ANamedNestWithEmptyBlocks), TEST(AnFWithoutAJacobianStaysSparse), TEST(RoundingInOneRowDoesNotFailTheLineSearch),
+          TEST(AnOvershootDoesNotSatisfyTheRelativeTolerance))
